@@ -1,0 +1,13 @@
+module.exports = {
+  roots: ['<rootDir>/src', '<rootDir>/test'],
+  testMatch: ['**/*.test.js'],
+  testTimeout: 30_000,
+  restoreMocks: true,
+  moduleNameMapper: {
+    '^jwtgate$': '<rootDir>/src/index.ts',
+    '^jwtgate/(.+)$': '<rootDir>/src/$1.ts',
+  },
+  transform: { '\\.[jt]s$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+  // jose is published as ES modules only.
+  transformIgnorePatterns: ['/node_modules/(?!jose/)'],
+};

@@ -1,0 +1,18 @@
+const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+const MAX_QUOTED_LENGTH = 200;
+
+/** Escapes what could steer a terminal or forge a log line. Valid JSON stays valid. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) =>
+    character
+      .split('')
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      .join(''),
+  );
+}
+
+/** Shows text from outside in a message: quoted, printable and short. */
+export function quote(value: string | readonly string[]): string {
+  const json = JSON.stringify(value);
+  return printable(json.length > MAX_QUOTED_LENGTH ? `${json.slice(0, MAX_QUOTED_LENGTH)}…` : json);
+}
