@@ -1,0 +1,32 @@
+import { serves } from './fit';
+import type { Key, KeyDemand, KeyHints } from './types';
+
+/** Each try costs a signature check, and the sender of a token picks its header. */
+export const MAX_KEYS_TRIED = 8;
+
+export function isNamed(key: Key, { kid, x5t }: KeyHints): boolean {
+  return (
+    (kid !== undefined && (key.id === kid || key.x5t === kid)) ||
+    (x5t !== undefined && key.x5t === x5t)
+  );
+}
+
+function namesAnother(key: Key, { kid, x5t }: KeyHints): boolean {
+  return kid !== undefined ? key.id !== undefined : x5t !== undefined && key.x5t !== undefined;
+}
+
+/** The keys to try for a token: those that it names, then those that it does not rule out. */
+export function chooseKeys(
+  keys: readonly Key[],
+  hints: KeyHints,
+  algorithm: KeyDemand,
+  allowWeakKey?: boolean,
+): Key[] {
+  const chosen: Key[] = [];
+  for (const key of keys) {
+    if (!serves(key, algorithm, allowWeakKey)) continue;
+    if (isNamed(key, hints)) chosen.unshift(key);
+    else if (!namesAnother(key, hints)) chosen.push(key);
+  }
+  return chosen.length > MAX_KEYS_TRIED ? chosen.slice(0, MAX_KEYS_TRIED) : chosen;
+}

@@ -1,0 +1,78 @@
+import type { KeyObject, webcrypto } from 'node:crypto';
+
+/** A JSON Web Key. */
+export interface Jwk {
+  kty?: string | undefined;
+  kid?: string | undefined;
+  alg?: string | undefined;
+  use?: string | undefined;
+  key_ops?: readonly string[] | undefined;
+  crv?: string | undefined;
+  n?: string | undefined;
+  e?: string | undefined;
+  x?: string | undefined;
+  y?: string | undefined;
+  d?: string | undefined;
+  k?: string | undefined;
+}
+
+/** A key in any form in which it is stored: text, bytes, a key object, a JWK or a JWKS. */
+export type KeyMaterial =
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | KeyObject
+  | webcrypto.CryptoKey
+  | Jwk
+  | Record<'kty', string>
+  | { keys: readonly Jwk[] };
+
+/** A key together with what it cannot say about itself. */
+export interface KeyDescription {
+  key: KeyMaterial | undefined;
+  keyId?: string | undefined;
+  algorithm?: string | undefined;
+  passphrase?: string | undefined;
+  encoding?: 'base64' | 'base64url' | 'hex' | undefined;
+}
+
+/** A key. `undefined` is allowed by the type, for `process.env`, and refused at start-up. */
+export type KeyInput = KeyMaterial | KeyDescription | undefined;
+
+/** A key that has been read. */
+export interface Key {
+  readonly object: KeyObject;
+  /** `secret`, `RSA`, a curve, and so on: see `kindOf`. */
+  readonly kind: string;
+  /** The size of a secret or an RSA modulus; 0 for a curve, whose name fixes it. */
+  readonly bits: number;
+  readonly id: string | undefined;
+  readonly x5t: string | undefined;
+  /** The one algorithm to which its owner has restricted it. */
+  readonly algorithm: string | undefined;
+}
+
+/** What an algorithm asks of a key. */
+export interface KeyDemand {
+  readonly name: string;
+  /** Another name under which a key may be set aside for this algorithm. */
+  readonly alias?: string;
+  readonly kinds: readonly string[];
+  readonly minBits?: number;
+  readonly exactBits?: number;
+}
+
+export type KeyPurpose = 'sign' | 'verify' | 'encrypt' | 'decrypt';
+
+/** What keys are being read for. */
+export interface KeyUse {
+  readonly purpose: KeyPurpose;
+  readonly algorithms: readonly KeyDemand[];
+  readonly allowWeakKey?: boolean | undefined;
+}
+
+/** What a token's header says about its key. */
+export interface KeyHints {
+  readonly kid?: string | undefined;
+  readonly x5t?: unknown;
+}
