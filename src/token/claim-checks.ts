@@ -1,0 +1,83 @@
+import { andThen, type MaybePromise } from '../maybe-async';
+import { quote } from '../text';
+import { own, toList, type OneOrMany } from '../values';
+import { claimError, invalid, mismatch, type Failure } from './claim-failure';
+import { findWrongTypes } from './claim-types';
+import type { Contents } from './contents';
+import { createTimeCheck } from './time-checks';
+import type { Claims, JwtHeader } from './types';
+import type { TokenRules } from './verifier-options';
+
+function expectedList(option: OneOrMany<string> | false | undefined): string[] | undefined {
+  return option ? [...toList(option)] : undefined;
+}
+
+function isAmong(actual: string | string[] | undefined, expected: readonly string[]): boolean {
+  if (typeof actual === 'string') return expected.includes(actual);
+  return actual !== undefined && actual.some((value) => expected.includes(value));
+}
+
+function mediaType(type: string): string {
+  return type.toLowerCase().replace(/^application\//, '');
+}
+
+function isAbsent(object: object, name: string): boolean {
+  return (own(object, name) ?? null) === null;
+}
+
+function createShapeCheck({
+  requiredClaims = [],
+  requiredHeaders = [],
+  type,
+}: TokenRules<unknown>): (header: JwtHeader, claims: Claims, failures: Failure[]) => void {
+  const expectedType = type && mediaType(type);
+  return (header, claims, failures) => {
+    for (const name of requiredClaims) {
+      if (isAbsent(claims, name)) failures.push(invalid(name, `${quote(name)} is missing.`));
+    }
+    for (const name of requiredHeaders) {
+      if (isAbsent(header, name)) failures.push(invalid(name, `Header ${quote(name)} is missing.`));
+    }
+    if (type && mediaType(header.typ ?? '') !== expectedType) {
+      failures.push(mismatch('typ', header.typ, [type]));
+    }
+  };
+}
+
+function throwAny(failures: readonly Failure[]): void {
+  if (failures.length > 0) throw claimError(failures);
+}
+
+/** Builds the check of every option about claims. It throws one error for all that fail. */
+export function createClaimCheck(
+  rules: TokenRules<unknown>,
+): (contents: Contents) => MaybePromise<void> {
+  const { issuer } = rules;
+  const checkTimes = createTimeCheck(rules);
+  const checkShape = createShapeCheck(rules);
+  const issuers = typeof issuer === 'function' ? undefined : expectedList(issuer);
+  const audiences = expectedList(rules.audience);
+  const subjects = expectedList(rules.subject);
+
+  return (contents) => {
+    const failures = findWrongTypes(contents.claims);
+    throwAny(failures);
+    const claims: Claims = contents.claims;
+    const { iss, aud, sub } = claims;
+
+    checkTimes(claims, failures);
+    if (issuers && !isAmong(iss, issuers)) failures.push(mismatch('iss', iss, issuers));
+    if (audiences && !isAmong(aud, audiences)) failures.push(mismatch('aud', aud, audiences));
+    if (subjects && !isAmong(sub, subjects)) failures.push(mismatch('sub', sub, subjects));
+    checkShape(contents.header, claims, failures);
+    if (typeof issuer !== 'function') return throwAny(failures);
+
+    return andThen(iss !== undefined && issuer(iss), (answer: unknown) => {
+      if (answer !== true) {
+        const actual = iss === undefined ? 'missing' : quote(iss);
+        failures.push(invalid('iss', `"iss" is ${actual}, which the issuer predicate refuses.`));
+      }
+      throwAny(failures);
+    });
+  };
+}

@@ -1,0 +1,37 @@
+import { isList, typeName } from '../values';
+import { invalid, type Failure } from './claim-failure';
+
+export const TIME_CLAIMS = ['exp', 'nbf', 'iat'] as const;
+
+function isString(value: unknown): boolean {
+  return typeof value === 'string';
+}
+
+function wrongType(claim: string, value: unknown, expected: string): Failure {
+  const actual = typeof value === 'number' && !Number.isFinite(value) ? value : typeName(value);
+  return invalid(claim, `"${claim}" must be ${expected}, but is ${actual}.`);
+}
+
+/** The registered claims that do not have the types of RFC 7519. */
+export function findWrongTypes(claims: Readonly<Record<string, unknown>>): Failure[] {
+  const { iss, sub, jti, aud, exp, nbf, iat } = claims;
+  const failures: Failure[] = [];
+  const text = (claim: string, value: unknown): void => {
+    if (value !== undefined && !isString(value)) failures.push(wrongType(claim, value, 'a string'));
+  };
+  const time = (claim: string, value: unknown): void => {
+    if (value !== undefined && !Number.isFinite(value)) {
+      failures.push(wrongType(claim, value, 'a number of seconds'));
+    }
+  };
+  text('iss', iss);
+  text('sub', sub);
+  text('jti', jti);
+  time('exp', exp);
+  time('nbf', nbf);
+  time('iat', iat);
+  if (aud !== undefined && !isString(aud) && !(isList(aud) && aud.every(isString))) {
+    failures.push(wrongType('aud', aud, 'a string or a list of strings'));
+  }
+  return failures;
+}

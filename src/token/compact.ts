@@ -1,0 +1,122 @@
+import { isUtf8 } from 'node:buffer';
+import { JwtError } from '../errors';
+import { isObject, typeName } from '../values';
+import { Contents } from './contents';
+import { isTooDeep, MAX_DEPTH } from './json';
+import type { JsonCodec, JwtHeader, UnverifiedToken } from './types';
+
+export const DEFAULT_MAX_TOKEN_LENGTH = 16_384;
+
+export interface Format {
+  allowPadding?: boolean | undefined;
+  json?: JsonCodec | undefined;
+}
+
+export interface DecodedToken {
+  contents: Contents;
+  signingInput: string;
+  signature: Buffer;
+}
+
+export function malformed(detail: string): JwtError {
+  return new JwtError('token_malformed', { detail });
+}
+
+export function checkSize(token: unknown, maxLength = DEFAULT_MAX_TOKEN_LENGTH): void {
+  if (token === undefined || token === null || token === '') {
+    throw new JwtError('token_missing', { detail: `The token is ${typeName(token)}.` });
+  }
+  if (typeof token !== 'string') throw malformed(`The token is ${typeName(token)}, not a string.`);
+  if (token.length > maxLength) {
+    const detail = `The token has ${token.length} characters; maxTokenLength is ${maxLength}.`;
+    throw new JwtError('token_too_large', { detail });
+  }
+}
+
+function withoutPadding(part: string): string {
+  const unpadded = part.length % 4 === 0 ? part.replace(/={1,2}$/, '') : part;
+  return unpadded.replaceAll('+', '-').replaceAll('/', '_');
+}
+
+/** Node's decoder skips what it cannot read, so only a round trip shows the one true spelling. */
+export function decodePart(part: string, name: string, allowPadding = false): Buffer {
+  const bytes = Buffer.from(part, 'base64url');
+  const canonical = bytes.toString('base64url');
+  if (canonical === part) return bytes;
+  const isPadded = canonical === withoutPadding(part);
+  if (isPadded && allowPadding) return bytes;
+  throw malformed(
+    isPadded
+      ? `The ${name} is padded or standard base64. If the issuer writes it so, set allowPadding.`
+      : `The ${name} is not base64url. Look for quotes, spaces or a second "Bearer" in the token.`,
+  );
+}
+
+function toText(bytes: Buffer, name: string): string {
+  const text = bytes.toString();
+  if (text.includes('\ufffd') && !isUtf8(bytes)) throw malformed(`The ${name} is not UTF-8.`);
+  return text;
+}
+
+function parseObject(text: string, name: string, json: JsonCodec): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = json.parse(text);
+  } catch {
+    // The parser's own message would quote the token.
+    throw malformed(`The ${name} is not JSON.`);
+  }
+  if (!isObject(value)) throw malformed(`The ${name} is ${typeName(value)}, not a JSON object.`);
+  if (isTooDeep(value)) throw malformed(`The ${name} is nested more than ${MAX_DEPTH} deep.`);
+  return value;
+}
+
+export function decodeHeader(part: string, allowPadding?: boolean): JwtHeader {
+  const text = toText(decodePart(part, 'header', allowPadding), 'header');
+  const header = parseObject(text, 'header', JSON);
+  const { alg, kid = '', typ = '', crit } = header;
+  if (typeof alg !== 'string') throw malformed('The header has no "alg" string.');
+  if (typeof kid !== 'string') throw malformed('The "kid" header is not a string.');
+  if (typeof typ !== 'string') throw malformed('The "typ" header is not a string.');
+  if (crit !== undefined) throw malformed('The "crit" header demands extensions; we have none.');
+  return header as JwtHeader;
+}
+
+export function readContents(header: JwtHeader, payload: Buffer, json?: JsonCodec): Contents {
+  const text = toText(payload, 'payload');
+  return new Contents(header, parseObject(text, 'payload', json ?? JSON), json && { json, text });
+}
+
+function explainParts(token: string): string {
+  if (['undefined', 'null', '[object Object]'].includes(token)) {
+    return `The client sent the text "${token}" in place of a token.`;
+  }
+  const { length } = token.split('.');
+  if (length === 1) return 'The token is opaque: it has no dots, so it is not a JWT.';
+  if (length === 5) return 'The token has five parts, so it is encrypted (a JWE). Set `decrypt`.';
+  return `The token has ${length} parts, but a JWT has three.`;
+}
+
+export function decodeCompact(token: string, { allowPadding, json }: Format): DecodedToken {
+  const headerEnd = token.indexOf('.');
+  const payloadEnd = token.indexOf('.', headerEnd + 1);
+  if (payloadEnd === -1 || token.includes('.', payloadEnd + 1))
+    throw malformed(explainParts(token));
+
+  const header = decodeHeader(token.slice(0, headerEnd), allowPadding);
+  const payload = decodePart(token.slice(headerEnd + 1, payloadEnd), 'payload', allowPadding);
+  return {
+    contents: readContents(header, payload, json),
+    signingInput: token.slice(0, payloadEnd),
+    signature: decodePart(token.slice(payloadEnd + 1), 'signature', allowPadding),
+  };
+}
+
+/**
+ * Reads a token without checking anything but its format. Trust nothing in the result.
+ * @example const { header, claims } = decodeUnverified(token);
+ */
+export function decodeUnverified(token: string): UnverifiedToken {
+  checkSize(token);
+  return decodeCompact(token, {}).contents.copy();
+}
