@@ -1,0 +1,137 @@
+import type { IncomingMessage } from 'node:http';
+import { parseCookie } from 'cookie';
+import { ConfigError, JwtError } from '../errors';
+import { andThen, type MaybePromise } from '../maybe-async';
+import { checkOptions, expecting, flag, isFunction, text } from '../options';
+import type { Check, OptionChecks } from '../options';
+import { own, toList, typeName } from '../values';
+import { refuseCrossOrigin, trustedOriginsCheck } from './cross-origin';
+import type { Extractor } from './types';
+
+/** Options of {@link fromCookie}. */
+export interface CookieExtractorOptions {
+  /** Reads a signed cookie of cookie-parser. */
+  signed?: boolean;
+  /** Other origins that may send the cookie with an unsafe method or a WebSocket upgrade. */
+  trustedOrigins?: readonly string[];
+}
+
+const COOKIE_CHECKS: OptionChecks<CookieExtractorOptions> = {
+  signed: flag,
+  trustedOrigins: trustedOriginsCheck,
+};
+
+export const httpName: Check = expecting(
+  'a name with no spaces or separators',
+  (value) => typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value),
+);
+
+function repeated(what: string): JwtError {
+  return new JwtError('request_malformed', { message: `The ${what} is repeated.` });
+}
+
+/** Node hides a second Authorization header, which a proxy before us may have read instead. */
+function singleHeader(req: IncomingMessage, name: string): string | undefined {
+  const value = req.headers[name];
+  if (value === undefined) return undefined;
+  // Serverless adapters and mocks make requests without raw headers.
+  const { rawHeaders = [] } = req as Partial<IncomingMessage>;
+  let count = 0;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const rawName = rawHeaders[index] as string;
+    if (rawName.length === name.length && rawName.toLowerCase() === name) count++;
+  }
+  if (count > 1 || typeof value !== 'string') throw repeated(`${name} header`);
+  return value;
+}
+
+/** Reads `Authorization: Bearer <token>`, or another scheme. */
+export function fromAuthHeader(scheme = 'Bearer'): Extractor {
+  httpName(scheme, 'scheme');
+  const prefix = `${scheme} `;
+  const lowerPrefix = prefix.toLowerCase();
+  return (req) => {
+    const value = singleHeader(req, 'authorization') ?? '';
+    const start = value.slice(0, prefix.length);
+    if (start !== prefix && start.toLowerCase() !== lowerPrefix) return undefined;
+    return value.slice(prefix.length).trimStart() || undefined;
+  };
+}
+
+/** Reads a header whose whole value is the token. */
+export function fromHeader(name: string): Extractor {
+  httpName(name, 'name');
+  const lowerName = name.toLowerCase();
+  return (req) => singleHeader(req, lowerName) || undefined;
+}
+
+/** Reads a query parameter. URLs end up in logs, so prefer a header where the client can set one. */
+export function fromQuery(name = 'access_token'): Extractor {
+  text(name, 'name');
+  return ({ url = '' }) => {
+    const start = url.indexOf('?');
+    const values = start === -1 ? [] : new URLSearchParams(url.slice(start)).getAll(name);
+    if (values.length > 1) throw repeated(`${name} parameter`);
+    return values[0] || undefined;
+  };
+}
+
+export function readCookie({ headers }: IncomingMessage, name: string): string | undefined {
+  return parseCookie(headers.cookie ?? '')[name] || undefined;
+}
+
+function readSignedCookie(req: IncomingMessage, name: string): string | undefined {
+  if (readCookie(req, name) === undefined) return undefined;
+  const { secret, signedCookies } = req as { secret?: unknown; signedCookies?: unknown };
+  if (!secret) {
+    throw new ConfigError('`signed: true` needs app.use(cookieParser(secret)) before the guard.');
+  }
+  const value = own(signedCookies, name);
+  if (value !== false) return value as string | undefined;
+  throw new JwtError('signature_invalid', { detail: "The cookie's own signature is wrong." });
+}
+
+/** Reads a cookie, and refuses it where another origin could have made the browser send it. */
+export function fromCookie(name: string, options: CookieExtractorOptions = {}): Extractor {
+  httpName(name, 'name');
+  checkOptions('fromCookie', options, COOKIE_CHECKS);
+  const { signed, trustedOrigins = [] } = options;
+  const read = signed ? readSignedCookie : readCookie;
+  return (req) => {
+    const token = read(req, name);
+    if (token) refuseCrossOrigin(req, trustedOrigins);
+    return token;
+  };
+}
+
+export const extractorCheck: Check = (value, name) => {
+  const extractors = toList(value);
+  const factories: unknown[] = [fromAuthHeader, fromHeader, fromQuery, fromCookie, fromFirst];
+  if (extractors.some((extractor) => factories.includes(extractor))) {
+    throw new ConfigError(`\`${name}\` has a factory that was not called. Write fromAuthHeader().`);
+  }
+  const isChain = extractors.length > 0 && extractors.every(isFunction);
+  expecting('a function (req) => token, or a list of them', () => isChain)(value, name);
+};
+
+export function extractToken(
+  extractors: readonly Extractor[],
+  req: IncomingMessage,
+  index = 0,
+): MaybePromise<string | undefined> {
+  const extractor = extractors[index];
+  if (!extractor) return undefined;
+  return andThen(extractor(req), (token: unknown) => {
+    if (!token) return extractToken(extractors, req, index + 1);
+    if (typeof token === 'string') return token;
+    // A parsed query or body lets the client send a list or an object here.
+    const detail = `The extractor returned ${typeName(token)}, not a string.`;
+    throw new JwtError('request_malformed', { detail });
+  });
+}
+
+/** Tries extractors in order. The first token found is the only one that is checked. */
+export function fromFirst(...extractors: Extractor[]): Extractor {
+  extractorCheck(extractors, 'fromFirst');
+  return (req) => extractToken(extractors, req);
+}
