@@ -1,0 +1,24 @@
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import { isList, isObject } from '../values';
+
+/** `writeHead` takes headers as an object, as a flat list, or as a list of pairs. */
+function applyHeaders(res: ServerResponse, headers: object): void {
+  const flat = (isList(headers) ? headers : Object.entries(headers)) as unknown[];
+  const list = (isList(flat[0]) ? flat.flat() : flat) as string[];
+  const names = list.filter((_, index) => index % 2 === 0);
+  for (const name of names) res.removeHeader(name);
+  names.forEach((name, index) => {
+    res.appendHeader(name, list[2 * index + 1] as Exclude<OutgoingHttpHeader, number>);
+  });
+}
+
+/** Runs `listener` when the app has had its last word on the headers, just before they go out. */
+export function beforeHeaders(res: ServerResponse, listener: () => void): void {
+  const writeHead = res.writeHead.bind(res) as (...parameters: unknown[]) => ServerResponse;
+  res.writeHead = (...parameters: unknown[]): ServerResponse => {
+    const last = parameters.at(-1);
+    if (isObject(last) || isList(last)) applyHeaders(res, parameters.pop() as object);
+    listener();
+    return writeHead(...parameters);
+  };
+}
