@@ -88,7 +88,7 @@ export function readContents(header: JwtHeader, payload: Buffer, json?: JsonCode
 }
 
 function explainParts(token: string): string {
-  if (['undefined', 'null', '[object Object]'].includes(token)) {
+  if (['undefined', 'null', '[object Object]', '[object Promise]'].includes(token)) {
     return `The client sent the text "${token}" in place of a token.`;
   }
   const { length } = token.split('.');
