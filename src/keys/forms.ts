@@ -22,7 +22,7 @@ function refusal(message: string): OpenKey {
   };
 }
 
-function decodeText(bytes: Buffer): string {
+export function decodeText(bytes: Buffer): string {
   const mark = bytes.toString('hex', 0, 2);
   const encoding = mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
   // UTF-16 that has no mark, or was already read as UTF-8, is ASCII with NULs in between.

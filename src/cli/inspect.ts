@@ -1,0 +1,84 @@
+import { JwtError } from '../errors';
+import { checkSize, decodeCompact, decodeHeader, malformed } from '../token/compact';
+import type { Contents } from '../token/contents';
+import { UsageError, type Command, type Result } from './command';
+import { KEY_HELP, KEY_OPTIONS, readInput } from './input';
+import { describeTimes } from './times';
+import { createJudge } from './verdict';
+
+/** Takes off what comes along when a token is copied from a header, a log or JSON. */
+function unwrap(pasted: string): string {
+  const words = pasted.split(/[\s"'`]/).filter(Boolean);
+  return words.filter((word) => !/^(authorization:|bearer|,)$/i.test(word)).join('');
+}
+
+function decode(token: string): Contents {
+  checkSize(token);
+  const [header = '', ...rest] = token.split('.');
+  if (rest.length !== 4) return decodeCompact(token, { allowPadding: true }).contents;
+  const shown = JSON.stringify(decodeHeader(header));
+  throw malformed(`The token is encrypted (a JWE), so only its header can be read: ${shown}`);
+}
+
+function section(title: string, lines: readonly string[]): string[] {
+  return lines.length === 0 ? [] : ['', title, ...lines.map((line) => `  ${line}`)];
+}
+
+function headline(problems: readonly JwtError[] | undefined): string {
+  if (!problems) return 'UNVERIFIED: nothing was checked, and anyone could have written this.';
+  return problems.length === 0
+    ? 'VERIFIED: the signature and every check asked for have passed.'
+    : 'REFUSED: what this token says is unverified.';
+}
+
+function report(contents: Contents | undefined, problems: JwtError[] | undefined): Result {
+  const { header, claims } = contents ?? {};
+  const times = describeTimes(claims ?? {});
+  const indented = (value: unknown): string[] =>
+    value ? JSON.stringify(value, null, 2).split('\n') : [];
+  const errors = (problems ?? []).map(({ code, detail, failures }) => ({ code, detail, failures }));
+  return {
+    lines: [
+      headline(problems),
+      ...section(
+        'Failed checks',
+        errors.map(({ code, detail }) => `${code}: ${detail}`),
+      ),
+      ...section('Header', indented(header)),
+      ...section('Claims', indented(claims)),
+      ...section(
+        'Times',
+        Object.entries(times).map(([claim, time]) => `${claim}  ${time.date}  ${time.relative}`),
+      ),
+    ],
+    json: { verified: problems?.length === 0, errors, header, claims, times },
+    isRefusal: errors.length > 0,
+  };
+}
+
+export const inspect: Command = {
+  help: `Usage: jwtgate inspect [token] [options]
+
+Shows a token, given as the argument or on standard input. With a key and an algorithm it also
+verifies the token, and says which checks fail and why.
+
+${KEY_HELP}
+  --jwks-url URL         a key set to fetch; nothing else is ever fetched
+  --issuer VALUE         the expected "iss"
+  --audience VALUE       the expected "aud"
+  --allow-padding        accept padded base64, as AWS ALB writes it`,
+  textOptions: [...KEY_OPTIONS, 'jwks-url', 'issuer', 'audience'],
+  flags: ['allow-weak-key', 'allow-padding'],
+  async run(input) {
+    const judge = await createJudge(input);
+    const token = unwrap(await readInput(input));
+    if (!token) throw new UsageError('Give a token, as the argument or on standard input.');
+    try {
+      const contents = decode(token);
+      return report(contents, await judge?.(token, contents));
+    } catch (error) {
+      if (error instanceof JwtError) return report(undefined, [error]);
+      throw error;
+    }
+  },
+};

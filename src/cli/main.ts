@@ -1,0 +1,76 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { toError } from '../errors';
+import { printable } from '../text';
+import { parseArguments, UsageError, type Command, type Result } from './command';
+import { inspect } from './inspect';
+import { keygen } from './keygen';
+import { sign } from './sign';
+
+const COMMANDS = new Map<string | undefined, Command>(Object.entries({ keygen, sign, inspect }));
+
+const HELP = `Usage: jwtgate <command> [options]
+
+  keygen <algorithm>     make a secret or a key pair
+  sign [claims]          make a token for trying an API
+  inspect [token]        show a token, and with a key say why it is refused
+
+Run jwtgate <command> --help for its options.`;
+
+const COMMON_HELP = `
+  --json                 print JSON
+  --help, --version
+
+Exit codes: 0 for fine, 1 for a refused token, 2 for wrong use.`;
+
+function version(): string {
+  const manifest = readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8');
+  return (JSON.parse(manifest) as { version: string }).version;
+}
+
+async function run([name, ...args]: string[]): Promise<Result> {
+  const command = COMMANDS.get(name);
+  const asksFor = (...flags: string[]): boolean =>
+    flags.some((flag) => name === flag || args.includes(flag));
+  if (asksFor('--help', '-h') || name === 'help') {
+    const help = `${command?.help ?? HELP}\n${COMMON_HELP}`;
+    return { lines: help.split('\n'), json: { help } };
+  }
+  if (asksFor('--version')) return { lines: [version()], json: { version: version() } };
+  if (!command)
+    throw new UsageError('Name a command: keygen, sign or inspect. See jwtgate --help.');
+  return command.run(parseArguments(command, args));
+}
+
+/** All output goes through here, so no control character from a token reaches the terminal. */
+function print(stream: NodeJS.WriteStream, lines: readonly string[]): void {
+  stream.write(`${lines.map(printable).join('\n')}\n`);
+}
+
+async function main(args: string[]): Promise<number> {
+  const wantsJson = args.includes('--json');
+  const asJson = (value: unknown): string[] => JSON.stringify(value, null, 2).split('\n');
+  try {
+    const { lines, json, isRefusal } = await run(args.filter((word) => word !== '--json'));
+    print(process.stdout, wantsJson ? asJson(json) : lines);
+    return isRefusal ? 1 : 0;
+  } catch (thrown) {
+    const { message } = toError(thrown);
+    if (wantsJson) print(process.stdout, asJson({ error: 'wrong_use', message }));
+    print(process.stderr, [`jwtgate: ${message}`]);
+    return 2;
+  }
+}
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') return;
+  print(process.stderr, [`jwtgate: cannot write the output (${String(error.code)}).`]);
+  process.exit(2);
+});
+process.removeAllListeners('warning').on('warning', ({ message }) => {
+  print(process.stderr, [`jwtgate: warning: ${message}`]);
+});
+
+void main(process.argv.slice(2)).then((code) => (process.exitCode = code));
