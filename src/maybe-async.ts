@@ -8,7 +8,8 @@ export type Callback<Parameters extends unknown[], Result> = {
 }['method'];
 
 function isThenable<T>(value: MaybePromise<T>): value is PromiseLike<T> {
-  return typeof (value as { then?: unknown } | null | undefined)?.then === 'function';
+  const isPrimitive = typeof value !== 'object' && typeof value !== 'function';
+  return !isPrimitive && typeof (value as { then?: unknown } | null)?.then === 'function';
 }
 
 /** `await`, but with no delay when there is nothing to wait for. */
@@ -49,4 +50,21 @@ export function findFirst<T>(
     }
   }
   return undefined;
+}
+
+/** One part of a job. It notes what it finds in `state`, and throws to end the job. */
+export type Step<State> = (state: State) => MaybePromise<void>;
+
+/** Runs the steps in order, waiting only for those that give a promise. */
+export function runSteps<State>(
+  steps: readonly Step<State>[],
+  state: State,
+  from = 0,
+): MaybePromise<State> {
+  let index = from;
+  while (index < steps.length) {
+    const pending = (steps[index++] as Step<State>)(state);
+    if (pending) return Promise.resolve(pending).then(() => runSteps(steps, state, index));
+  }
+  return state;
 }

@@ -1,5 +1,5 @@
 import { JwtError } from '../errors';
-import { checkSize, decodeCompact, decodeHeader, malformed } from '../token/compact';
+import { checkSize, createCompactDecoder, decodeHeader, malformed } from '../token/compact';
 import type { Contents } from '../token/contents';
 import { UsageError, type Command, type Result } from './command';
 import { KEY_HELP, KEY_OPTIONS, readInput } from './input';
@@ -15,7 +15,7 @@ function unwrap(pasted: string): string {
 function decode(token: string): Contents {
   checkSize(token);
   const [header = '', ...rest] = token.split('.');
-  if (rest.length !== 4) return decodeCompact(token, { allowPadding: true }).contents;
+  if (rest.length !== 4) return createCompactDecoder({ allowPadding: true })(token).contents;
   const shown = JSON.stringify(decodeHeader(header));
   throw malformed(`The token is encrypted (a JWE), so only its header can be read: ${shown}`);
 }

@@ -4,7 +4,7 @@ import { ConfigError, JwtError } from '../errors';
 import { andThen, type MaybePromise } from '../maybe-async';
 import { checkOptions, expecting, flag, isFunction, text } from '../options';
 import type { Check, OptionChecks } from '../options';
-import { own, toList, typeName } from '../values';
+import { isText, own, toList, typeName } from '../values';
 import { refuseCrossOrigin, trustedOriginsCheck } from './cross-origin';
 import type { Extractor } from './types';
 
@@ -31,30 +31,35 @@ function repeated(what: string): JwtError {
 }
 
 /** Node hides a second Authorization header, which a proxy before us may have read instead. */
+function isRepeated(rawHeaders: readonly string[], name: string): boolean {
+  let earlier: string | undefined;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const rawName = rawHeaders[index] as string;
+    // Lower-casing is slow, so it waits until two names have the right length.
+    if (rawName.length !== name.length) continue;
+    if (earlier?.toLowerCase() !== name) earlier = rawName;
+    else if (rawName.toLowerCase() === name) return true;
+  }
+  return false;
+}
+
 function singleHeader(req: IncomingMessage, name: string): string | undefined {
   const value = req.headers[name];
   if (value === undefined) return undefined;
   // Serverless adapters and mocks make requests without raw headers.
   const { rawHeaders = [] } = req as Partial<IncomingMessage>;
-  let count = 0;
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const rawName = rawHeaders[index] as string;
-    if (rawName.length === name.length && rawName.toLowerCase() === name) count++;
-  }
-  if (count > 1 || typeof value !== 'string') throw repeated(`${name} header`);
+  if (typeof value !== 'string' || isRepeated(rawHeaders, name)) throw repeated(`${name} header`);
   return value;
 }
 
 /** Reads `Authorization: Bearer <token>`, or another scheme. */
 export function fromAuthHeader(scheme = 'Bearer'): Extractor {
   httpName(scheme, 'scheme');
-  const prefix = `${scheme} `;
-  const lowerPrefix = prefix.toLowerCase();
+  const prefix = new RegExp(`${scheme.replace(/\W/g, '\\$&')} +`, 'iy');
   return (req) => {
     const value = singleHeader(req, 'authorization') ?? '';
-    const start = value.slice(0, prefix.length);
-    if (start !== prefix && start.toLowerCase() !== lowerPrefix) return undefined;
-    return value.slice(prefix.length).trimStart() || undefined;
+    prefix.lastIndex = 0;
+    return (prefix.test(value) && value.slice(prefix.lastIndex)) || undefined;
   };
 }
 
@@ -121,7 +126,9 @@ export function extractToken(
 ): MaybePromise<string | undefined> {
   const extractor = extractors[index];
   if (!extractor) return undefined;
-  return andThen(extractor(req), (token: unknown) => {
+  const found = extractor(req);
+  if (isText(found)) return found;
+  return andThen(found, (token: unknown) => {
     if (!token) return extractToken(extractors, req, index + 1);
     if (typeof token === 'string') return token;
     // A parsed query or body lets the client send a list or an object here.

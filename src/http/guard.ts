@@ -30,9 +30,11 @@ export interface Guard<T = Claims, Anonymous = never> {
 /** Lets sessions renew a token in passing. */
 export type WrapIdentify = (identify: Identify, check: TokenCheck) => Identify;
 
+type Outcome = Admission['outcome'];
+
 /** RFC 6750: a shared cache must not keep the answer to a URL that has a token in it. */
-function keepPrivate({ url }: IncomingMessage, res: ServerResponse, token: string): void {
-  if (url?.includes(token) && !res.hasHeader('Cache-Control')) {
+function keepPrivate({ url = '' }: IncomingMessage, res: ServerResponse, token: string): void {
+  if (url.length > token.length && url.includes(token) && !res.hasHeader('Cache-Control')) {
     res.setHeader('Cache-Control', 'private');
   }
 }
@@ -52,21 +54,23 @@ export function createGuard<T>(options: MiddlewareOptions<T>, wrap?: WrapIdentif
     });
   const admit = createAdmission(options, wrap ? wrap(identify, check) : identify);
 
-  const decide = (req: IncomingMessage, res: ServerResponse): MaybePromise<Admission> =>
+  const record = (req: IncomingMessage, { outcome, accepted }: Admission): Outcome => {
+    if (accepted) (req as unknown as Record<string, unknown>)[userProperty] = accepted.claims;
+    recordPassage(req, gate, accepted);
+    return outcome;
+  };
+  const decide = (req: IncomingMessage, res: ServerResponse): MaybePromise<Outcome> =>
     andThen(admit(req, res), (admission) =>
-      andThen(report?.(req, admission.outcome, admission.why), () => {
-        const { accepted } = admission;
-        if (accepted) (req as unknown as Record<string, unknown>)[userProperty] = accepted.claims;
-        recordPassage(req, gate, accepted);
-        return admission;
-      }),
+      report
+        ? andThen(report(req, admission.outcome, admission.why), () => record(req, admission))
+        : record(req, admission),
     );
 
   // `next` runs outside `decide`, so an error further down the chain is never taken for ours.
   const guard: Middleware = (req, res, next) =>
     void attempt(
       () => decide(req, res),
-      ({ outcome }) => (outcome === 'answered' ? sendNoContent(res) : next()),
+      (outcome) => (outcome === 'answered' ? sendNoContent(res) : next()),
       (thrown) => refuse(gate, thrown, [req, res, next]),
     );
 

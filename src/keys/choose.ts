@@ -22,11 +22,15 @@ export function chooseKeys(
   algorithm: KeyDemand,
   allowWeakKey?: boolean,
 ): Key[] {
-  const chosen: Key[] = [];
+  // Nearly always one key is chosen, and `push` would make room for seventeen.
+  let chosen: Key[] = [];
   for (const key of keys) {
     if (!serves(key, algorithm, allowWeakKey)) continue;
-    if (isNamed(key, hints)) chosen.unshift(key);
-    else if (!namesAnother(key, hints)) chosen.push(key);
+    const isFirstChoice = isNamed(key, hints);
+    if (!isFirstChoice && namesAnother(key, hints)) continue;
+    if (chosen.length === 0) chosen = [key];
+    else if (isFirstChoice) chosen.unshift(key);
+    else chosen.push(key);
   }
   return chosen.length > MAX_KEYS_TRIED ? chosen.slice(0, MAX_KEYS_TRIED) : chosen;
 }

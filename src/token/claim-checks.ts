@@ -2,7 +2,6 @@ import { andThen, type MaybePromise } from '../maybe-async';
 import { quote } from '../text';
 import { own, toList, type OneOrMany } from '../values';
 import { claimError, invalid, mismatch, type Failure } from './claim-failure';
-import { findWrongTypes } from './claim-types';
 import type { Contents } from './contents';
 import { createTimeCheck } from './time-checks';
 import type { Claims, JwtHeader } from './types';
@@ -60,8 +59,8 @@ export function createClaimCheck(
   const subjects = expectedList(rules.subject);
 
   return (contents) => {
-    const failures = findWrongTypes(contents.claims);
-    throwAny(failures);
+    throwAny(contents.wrongTypes);
+    const failures: Failure[] = [];
     const claims: Claims = contents.claims;
     const { iss, aud, sub } = claims;
 

@@ -12,24 +12,26 @@ function wrongType(claim: string, value: unknown, expected: string): Failure {
   return invalid(claim, `"${claim}" must be ${expected}, but is ${actual}.`);
 }
 
+function checkText(claim: string, value: unknown, failures: Failure[]): void {
+  if (value !== undefined && !isString(value)) failures.push(wrongType(claim, value, 'a string'));
+}
+
+function checkTime(claim: string, value: unknown, failures: Failure[]): void {
+  if (value !== undefined && !Number.isFinite(value)) {
+    failures.push(wrongType(claim, value, 'a number of seconds'));
+  }
+}
+
 /** The registered claims that do not have the types of RFC 7519. */
 export function findWrongTypes(claims: Readonly<Record<string, unknown>>): Failure[] {
   const { iss, sub, jti, aud, exp, nbf, iat } = claims;
   const failures: Failure[] = [];
-  const text = (claim: string, value: unknown): void => {
-    if (value !== undefined && !isString(value)) failures.push(wrongType(claim, value, 'a string'));
-  };
-  const time = (claim: string, value: unknown): void => {
-    if (value !== undefined && !Number.isFinite(value)) {
-      failures.push(wrongType(claim, value, 'a number of seconds'));
-    }
-  };
-  text('iss', iss);
-  text('sub', sub);
-  text('jti', jti);
-  time('exp', exp);
-  time('nbf', nbf);
-  time('iat', iat);
+  checkText('iss', iss, failures);
+  checkText('sub', sub, failures);
+  checkText('jti', jti, failures);
+  checkTime('exp', exp, failures);
+  checkTime('nbf', nbf, failures);
+  checkTime('iat', iat, failures);
   if (aud !== undefined && !isString(aud) && !(isList(aud) && aud.every(isString))) {
     failures.push(wrongType('aud', aud, 'a string or a list of strings'));
   }

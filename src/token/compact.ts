@@ -97,18 +97,28 @@ function explainParts(token: string): string {
   return `The token has ${length} parts, but a JWT has three.`;
 }
 
-export function decodeCompact(token: string, { allowPadding, json }: Format): DecodedToken {
-  const headerEnd = token.indexOf('.');
-  const payloadEnd = token.indexOf('.', headerEnd + 1);
-  if (payloadEnd === -1 || token.includes('.', payloadEnd + 1))
-    throw malformed(explainParts(token));
+export function createCompactDecoder({
+  allowPadding,
+  json,
+}: Format): (token: string) => DecodedToken {
+  // An issuer writes the same header on every token.
+  let last: { text: string; header: JwtHeader } | undefined;
 
-  const header = decodeHeader(token.slice(0, headerEnd), allowPadding);
-  const payload = decodePart(token.slice(headerEnd + 1, payloadEnd), 'payload', allowPadding);
-  return {
-    contents: readContents(header, payload, json),
-    signingInput: token.slice(0, payloadEnd),
-    signature: decodePart(token.slice(payloadEnd + 1), 'signature', allowPadding),
+  return (token) => {
+    const headerEnd = token.indexOf('.');
+    const payloadEnd = token.indexOf('.', headerEnd + 1);
+    if (payloadEnd === -1 || token.includes('.', payloadEnd + 1)) {
+      throw malformed(explainParts(token));
+    }
+    const text = token.slice(0, headerEnd);
+    if (last?.text !== text) last = { text, header: decodeHeader(text, allowPadding) };
+    const { header } = last;
+    const payload = decodePart(token.slice(headerEnd + 1, payloadEnd), 'payload', allowPadding);
+    return {
+      contents: readContents(header, payload, json),
+      signingInput: token.slice(0, payloadEnd),
+      signature: decodePart(token.slice(payloadEnd + 1), 'signature', allowPadding),
+    };
   };
 }
 
@@ -118,5 +128,5 @@ export function decodeCompact(token: string, { allowPadding, json }: Format): De
  */
 export function decodeUnverified(token: string): UnverifiedToken {
   checkSize(token);
-  return decodeCompact(token, {}).contents.copy();
+  return createCompactDecoder({})(token).contents.copy();
 }

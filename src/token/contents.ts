@@ -1,4 +1,6 @@
-import { copyJson } from './json';
+import type { Failure } from './claim-failure';
+import { findWrongTypes } from './claim-types';
+import { copyJson, copyObject, nestedNames } from './json';
 import type { JsonCodec, JwtHeader, UnverifiedToken } from './types';
 
 /**
@@ -6,16 +8,25 @@ import type { JsonCodec, JwtHeader, UnverifiedToken } from './types';
  * own checks alone: the app's code only ever gets copies.
  */
 export class Contents {
+  /** Reported only once the signature has passed. */
+  readonly wrongTypes: readonly Failure[];
+  /** Found once, so that each copy is one spread and these few. */
+  readonly #nestedClaims: readonly string[];
+
   constructor(
     readonly header: Readonly<JwtHeader>,
     readonly claims: Readonly<Record<string, unknown>>,
     /** A custom parser may build objects that only it can copy, from the text. */
     readonly source?: { json: JsonCodec; text: string },
-  ) {}
+  ) {
+    this.wrongTypes = findWrongTypes(claims);
+    this.#nestedClaims = nestedNames(claims);
+  }
 
   copyClaims(): Record<string, unknown> {
-    const { source } = this;
-    return source ? (source.json.parse(source.text) as typeof this.claims) : copyJson(this.claims);
+    const { source, claims } = this;
+    if (source) return source.json.parse(source.text) as typeof claims;
+    return copyObject(claims, this.#nestedClaims);
   }
 
   copy(): UnverifiedToken {

@@ -1,7 +1,9 @@
 import { ConfigError } from '../errors';
+import type { MaybePromise } from '../maybe-async';
 import { expecting, isFunction, type Check } from '../options';
 import { isObject, toList } from '../values';
-import { decodeCompact, malformed, readContents, type DecodedToken, type Format } from './compact';
+import { createCompactDecoder, malformed, readContents } from './compact';
+import type { DecodedToken, Format } from './compact';
 import { unsafeNoSignature } from './signing-method';
 import type { JwtHeader } from './types';
 
@@ -44,17 +46,22 @@ export function refuseForgeable(
   }
 }
 
-export async function decodeEncrypted(
-  token: string,
-  decrypter: Decrypter,
-  isSigned: boolean,
-  format: Format,
-): Promise<DecodedToken> {
-  if (token.split('.').length !== 5) {
-    throw malformed('The token is not encrypted (a JWE has five parts), but `decrypt` is set.');
-  }
-  const { header, plaintext } = await decrypter.decrypt(token);
-  if (isSigned) return decodeCompact(plaintext.toString(), format);
-  const contents = readContents(header, plaintext, format.json);
-  return { contents, signingInput: '', signature: Buffer.alloc(0) };
+/** Builds the step from text to a decoded token: through `decrypt`, if that is set. */
+export function createDecoder(
+  options: Format & { decrypt?: Decrypter },
+): (token: string) => MaybePromise<DecodedToken> {
+  const { decrypt, json } = options;
+  const decodeSigned = createCompactDecoder(options);
+  if (!decrypt) return decodeSigned;
+  const isSigned = !isEncryptedOnly(options);
+
+  return async (token) => {
+    if (token.split('.').length !== 5) {
+      throw malformed('The token is not encrypted (a JWE has five parts), but `decrypt` is set.');
+    }
+    const { header, plaintext } = await decrypt.decrypt(token);
+    if (isSigned) return decodeSigned(plaintext.toString());
+    const contents = readContents(header, plaintext, json);
+    return { contents, signingInput: '', signature: Buffer.alloc(0) };
+  };
 }

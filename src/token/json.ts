@@ -1,5 +1,7 @@
 import { expecting, isFunction, type Check } from '../options';
-import { isList, isObject } from '../values';
+import { isList } from '../values';
+
+type Members = Readonly<Record<string, unknown>>;
 
 export const MAX_DEPTH = 32;
 
@@ -11,26 +13,34 @@ export const jsonCodec: Check = expecting(
   },
 );
 
-export function isNested(value: unknown): value is object {
+export function isNested(value: unknown): value is Members {
   return typeof value === 'object' && value !== null;
 }
 
-export function isTooDeep(value: object, levelsLeft = MAX_DEPTH): boolean {
-  if (levelsLeft === 0) return true;
-  for (const member of Object.values(value)) {
-    if (isNested(member) && isTooDeep(member, levelsLeft - 1)) return true;
+export function nestedNames(object: Members): string[] {
+  const names: string[] = [];
+  for (const name in object) {
+    if (isNested(object[name]) && Object.hasOwn(object, name)) names.push(name);
   }
-  return false;
+  return names;
+}
+
+export function isTooDeep(value: unknown, levelsLeft = MAX_DEPTH): boolean {
+  if (!isNested(value)) return false;
+  if (levelsLeft === 0) return true;
+  if (isList(value)) return value.some((member) => isTooDeep(member, levelsLeft - 1));
+  return nestedNames(value).some((name) => isTooDeep(value[name], levelsLeft - 1));
+}
+
+export function copyObject(object: Members, nested: readonly string[]): Record<string, unknown> {
+  // Spreading keeps a "__proto__" member as data, and so does assigning to it afterwards.
+  const copy = { ...object };
+  for (const name of nested) copy[name] = copyJson(object[name]);
+  return copy;
 }
 
 /** A deep copy of parsed JSON, many times faster than `structuredClone` or parsing again. */
 export function copyJson<T>(value: T): T {
-  if (isList(value)) return value.map(copyJson) as T;
-  if (!isObject(value)) return value;
-  // Spreading keeps a "__proto__" member as data, and so does assigning to it afterwards.
-  const copy: Record<string, unknown> = { ...value };
-  for (const name in copy) {
-    if (isNested(copy[name]) && Object.hasOwn(copy, name)) copy[name] = copyJson(copy[name]);
-  }
-  return copy as T;
+  if (!isNested(value)) return value;
+  return (isList(value) ? value.map(copyJson) : copyObject(value, nestedNames(value))) as T;
 }

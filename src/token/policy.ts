@@ -18,7 +18,7 @@ export interface Policy {
   checkClaims: (contents: Contents) => MaybePromise<void>;
 }
 
-type PolicyFinder = (contents: Contents) => MaybePromise<Policy>;
+export type PolicyFinder = (contents: Contents) => MaybePromise<Policy>;
 
 /** Only a holder of the shared key could encrypt the token, so decrypting it was the proof. */
 function provenByDecryption(decrypter: object): () => Method {

@@ -77,7 +77,7 @@ export function pinMethods(rules: TokenRules<unknown>): (header: JwtHeader) => M
 }
 
 /** The key that made the signature. */
-export function checkSignature(
+export function findSigner(
   method: Method,
   token: DecodedToken,
   keys: readonly object[],

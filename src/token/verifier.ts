@@ -1,14 +1,12 @@
 import type { IncomingMessage } from 'node:http';
-import { andThen, type MaybePromise } from '../maybe-async';
+import type { MaybePromise } from '../maybe-async';
 import { checkOptions } from '../options';
-import { createCache, digestOf, type CacheEntry } from './cache';
-import { runCallbacks } from './callbacks';
-import { checkSize, decodeCompact, type DecodedToken } from './compact';
+import { createCache } from './cache';
 import type { Contents } from './contents';
-import { decodeEncrypted, isEncryptedOnly } from './envelope';
+import { createDecoder } from './envelope';
 import { copyJson } from './json';
 import { createPolicyFinder } from './policy';
-import { checkSignature } from './signature-check';
+import { runTrial, type Setup } from './trial';
 import type { Claims, VerifiedToken } from './types';
 import { VERIFIER_CHECKS, type VerifierOptions } from './verifier-options';
 
@@ -21,46 +19,14 @@ export interface Accepted {
 /** Throws or rejects for a refusal. It is synchronous unless one of its steps is not. */
 export type TokenCheck = (token: string, req?: IncomingMessage) => MaybePromise<Accepted>;
 
-/** The whole path of a token: size, format, algorithm, key, signature, claims, callbacks. */
-export function createTokenCheck(given: VerifierOptions<unknown>): TokenCheck {
-  const options = { ...given };
-  const { decrypt, maxTokenLength } = options;
-  const isSigned = !isEncryptedOnly(options);
-  const policyFor = createPolicyFinder(options);
-  const cache = createCache(options.cache);
-
-  const decode = (token: string): MaybePromise<DecodedToken> =>
-    decrypt ? decodeEncrypted(token, decrypt, isSigned, options) : decodeCompact(token, options);
-
-  return (token, req) => {
-    checkSize(token, maxTokenLength);
-    const digest = cache ? digestOf(token) : '';
-
-    return andThen<CacheEntry | DecodedToken, Accepted>(
-      cache?.get(digest) ?? decode(token),
-      (read) =>
-        andThen(policyFor(read.contents), ({ methodFor, checkClaims, rules }) => {
-          const { contents } = read;
-          const method = methodFor(contents.header);
-
-          const accept = (verifiedBy?: object): MaybePromise<Accepted> =>
-            andThen(checkClaims(contents), () => {
-              if (verifiedBy && method.isCacheable) cache?.set(digest, { contents, verifiedBy });
-              return andThen(runCallbacks(rules, contents, req), (claims) => ({
-                contents,
-                claims,
-              }));
-            });
-
-          return andThen(method.keysFor(contents, req), (keys) => {
-            if ('verifiedBy' in read && keys.includes(read.verifiedBy)) return accept();
-            return andThen('signature' in read ? read : decode(token), (decoded) =>
-              andThen(checkSignature(method, decoded, keys), accept),
-            );
-          });
-        }),
-    );
+export function createTokenCheck(options: VerifierOptions<unknown>): TokenCheck {
+  const setup: Setup = {
+    maxTokenLength: options.maxTokenLength,
+    decode: createDecoder(options),
+    policyFor: createPolicyFinder({ ...options }),
+    cache: createCache(options.cache),
   };
+  return (token, req) => runTrial(setup, token, req);
 }
 
 export function toVerifiedToken<T>(
