@@ -11,6 +11,7 @@ import { createReport } from './debug';
 import { extractToken, fromAuthHeader } from './extractors';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from './guard-options';
 import { findPassage, recordPassage, refuse, type Gate } from './passage';
+import { makeCheapToExtend } from './request-layout';
 import { answerUnhandled, sendNoContent } from './respond';
 import type { Middleware, Next } from './types';
 
@@ -67,12 +68,14 @@ export function createGuard<T>(options: MiddlewareOptions<T>, wrap?: WrapIdentif
     );
 
   // `next` runs outside `decide`, so an error further down the chain is never taken for ours.
-  const guard: Middleware = (req, res, next) =>
+  const guard: Middleware = (req, res, next) => {
+    makeCheapToExtend(req);
     void attempt(
       () => decide(req, res),
       (outcome) => (outcome === 'answered' ? sendNoContent(res) : next()),
       (thrown) => refuse(gate, thrown, [req, res, next]),
     );
+  };
 
   const methods: Pick<Guard<T>, keyof Guard<T>> = {
     claims(req) {
