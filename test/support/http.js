@@ -5,9 +5,9 @@ const express = require('express');
 const request = require('supertest');
 
 const servers = [];
-afterAll(() => servers.forEach((server) => server.close().closeAllConnections()));
+afterEach(() => servers.splice(0).forEach((server) => server.close().closeAllConnections()));
 
-/** Serves a handler on a free loopback port until the test file ends. */
+/** Serves a handler on a free loopback port until the test ends. */
 async function listen(handler) {
   const server = http.createServer(handler).listen(0, '127.0.0.1');
   servers.push(server);

@@ -3,7 +3,7 @@ const { createSigner, ConfigError, JwtError } = require('jwtgate');
 const { secret } = require('./keys');
 
 const jwt = { key: secret, algorithm: 'HS256' };
-const sign = createSigner(jwt);
+const sign = (claims, overrides) => createSigner(jwt)(claims, overrides);
 const inAnHour = () => Math.floor(Date.now() / 1000) + 3600;
 
 function encode(part) {

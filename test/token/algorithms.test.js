@@ -134,7 +134,7 @@ describe('the pinned algorithm', () => {
     ['none', /unsafeNoSignature/],
     [['HS256', 'NONE'], /unsafeNoSignature/],
     ['hs256', /one of HS256, .*Ed25519, but is "hs256"/],
-    [secret, /but is a string\.$/],
+    ['a-secret-in-the-wrong-place', /but is a string\.$/],
     [256, /but is a number/],
     [['HS256', 'HS256'], /twice/],
     [{ name: 'X' }, /needs a `name` and a `(sign|verify)` function/],

@@ -1,0 +1,66 @@
+// Usage: npm run bench [-- part ...]. Prints Markdown. A whole run also redraws the docs' chart.
+const { execFileSync } = require('node:child_process');
+const { writeFileSync } = require('node:fs');
+const { cpus } = require('node:os');
+const { join } = require('node:path');
+const { drawChart } = require('./chart');
+const { ALGORITHMS } = require('./fixtures');
+const { SHAPES } = require('./footprint');
+
+const SLOW_WORK = ['RS256 signing', 'ES384 verifying', 'ES512 verifying', 'RS256 verifying'];
+
+const PARTS = {
+  returning: ['verifying', '500 live tokens coming back, caches on', ALGORITHMS],
+  fresh: ['verifying', 'Every token new, caches off', ALGORITHMS],
+  single: ['verifying', 'Every token new, one call at a time', ALGORITHMS],
+  forged: ['verifying', 'Forged tokens', ALGORITHMS],
+  garbage: ['verifying', 'Garbage', ALGORITHMS],
+  signing: ['signing', 'Signing', ALGORITHMS],
+  http: ['over-http', 'An Express 5 route over HTTP', ALGORITHMS],
+  redis: ['over-http', 'The same route behind sessions.middleware()', ['HS256']],
+  memory: ['footprint', 'Growth of the heap', Object.keys(SHAPES)],
+  loop: ['footprint', 'Delay of the event loop', SLOW_WORK],
+};
+
+/** Each case has a process of its own, so that none shapes the compiled code of the next. */
+function runCase(file, part, name) {
+  const call = `require('./${file}').${part}(process.argv[1])`;
+  const script = `${call}.then((result) => console.log(JSON.stringify(result)))`;
+  const options = { cwd: __dirname, stdio: ['ignore', 'pipe', 'inherit'] };
+  return JSON.parse(execFileSync(process.execPath, ['--expose-gc', '-e', script, name], options));
+}
+
+function cell(value) {
+  if (value === undefined) return '–';
+  const short = (number) => number.toLocaleString('en', { maximumSignificantDigits: 3 });
+  return value.rate ? `${short(value.rate)} (${value.ratio.toFixed(2)})` : short(value);
+}
+
+function table(columns) {
+  const names = Object.keys(columns);
+  const rows = [...new Set(Object.values(columns).flatMap(Object.keys))];
+  const cells = rows.map((row) => [row, ...names.map((name) => cell(columns[name][row]))]);
+  const lines = [['', ...names], ['-', ...names.map(() => '-:')], ...cells];
+  return lines.map((line) => `| ${line.join(' | ')} |`).join('\n');
+}
+
+const chosen = process.argv.slice(2);
+if (!chosen.every((part) => Object.hasOwn(PARTS, part))) {
+  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
+  process.exit(2);
+}
+
+console.log(`Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model}`);
+const results = {};
+for (const part of chosen.length > 0 ? chosen : Object.keys(PARTS)) {
+  const [file, title, cases] = PARTS[part];
+  results[part] = Object.fromEntries(cases.map((name) => [name, runCase(file, part, name)]));
+  console.log(`\n### ${title}\n\n${table(results[part])}`);
+}
+if (chosen.length === 0) {
+  const chart = drawChart({
+    'RS256, returning tokens: calls a second': results.returning.RS256,
+    'RS256, every token new: calls a second': results.fresh.RS256,
+  });
+  writeFileSync(join(__dirname, '..', 'docs', 'performance.svg'), chart);
+}
