@@ -65,7 +65,7 @@ function recogniseBinary(bytes: Buffer): OpenKey | undefined {
 }
 
 function recogniseText(text: string, unescaped: string): OpenKey | undefined {
-  const data = findJwkData(text);
+  const data = findJwkData(text) ?? findJwkData(unescaped);
   if (data) return () => data;
   if (SSH_KEY.test(unescaped)) {
     return refusal(

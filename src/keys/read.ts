@@ -32,10 +32,7 @@ function openBytes(given: Buffer, { passphrase, encoding }: KeyDescription, use:
   if (given.length === 0) throw new ConfigError('`key` is empty. Is its variable set?');
   if (given.length > MAX_KEY_BYTES) throw new ConfigError('`key` is larger than 1 MiB.');
   const bytes = encoding ? decodeStrictly(given, encoding) : given;
-  if (use.algorithms.every(usesSecret)) {
-    if (!encoding) warnOfSlips(bytes);
-    return createSecretKey(bytes);
-  }
+  if (use.algorithms.every(usesSecret)) return createSecretKey(bytes);
   if (use.algorithms.some(usesSecret)) {
     throw new ConfigError(
       'Algorithms for secrets and for key pairs are pinned together, so each `key` must say ' +
@@ -98,5 +95,8 @@ export function readKey(input: unknown, wholeUse: KeyUse): Key[] {
     return fitKey({ object, labels: { ...labels, ...withoutUndefined(stated) } }, use);
   };
   const members = membersOf(material);
-  return members ? readSet(members, fit) : [fit(readSingle(material))];
+  if (members) return readSet(members, fit);
+  const key = fit(readSingle(material));
+  if (bytes && !description.encoding && key.kind === 'secret') warnOfSlips(bytes);
+  return [key];
 }

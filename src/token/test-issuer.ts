@@ -41,7 +41,7 @@ function answer(url: URL, issuer: string, jwks: object): Response {
   }
   // Each provider has its own path for keys, and the app under test has that one configured.
   const isForKeys =
-    /jwk|key|cert|x509/i.test(url.pathname) && !url.pathname.endsWith('configuration');
+    /jwk|\/(keys|certs|x509)\b/.test(url.pathname) && !url.pathname.endsWith('configuration');
   return isForKeys ? Response.json(jwks) : new Response('Not found', { status: 404 });
 }
 
