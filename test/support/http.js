@@ -5,7 +5,9 @@ const express = require('express');
 const request = require('supertest');
 
 const servers = [];
-afterEach(() => servers.splice(0).forEach((server) => server.close().closeAllConnections()));
+const closeServers = () =>
+  servers.splice(0).forEach((server) => server.close().closeAllConnections());
+afterEach(closeServers);
 
 /** Serves a handler on a free loopback port until the test ends. */
 async function listen(handler) {
@@ -65,4 +67,13 @@ function deferred() {
   return handle;
 }
 
-module.exports = { deferred, eventually, get, guarded, listen, rawRequest, showError };
+module.exports = {
+  closeServers,
+  deferred,
+  eventually,
+  get,
+  guarded,
+  listen,
+  rawRequest,
+  showError,
+};

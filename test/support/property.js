@@ -1,0 +1,34 @@
+const fc = require('fast-check');
+const { closeServers } = require('./http');
+
+const isFuzzing = process.env.npm_lifecycle_event === 'fuzz';
+const FUZZ_MS = Number(process.env.FUZZ_SECONDS ?? 30) * 1000;
+
+/** A test of a property: seeded and quick, or under `npm run fuzz` long and from a new seed. */
+function property(name, arbitraries, check, numRuns = 200) {
+  const settings = isFuzzing
+    ? { numRuns: Infinity, interruptAfterTimeLimit: FUZZ_MS }
+    : { numRuns, seed: 7519 };
+  const holds = async (...values) => {
+    await check(...values);
+    closeServers();
+  };
+  test(name, () => fc.assert(fc.asyncProperty(...arbitraries, holds), settings), FUZZ_MS + 60_000);
+}
+
+const anyText = fc.oneof(
+  fc.string({ size: 'medium' }),
+  fc.string({ unit: 'binary' }),
+  fc.string({ unit: fc.constantFrom(...'\r\n\0"\\%.=;&/ \ud800é{[', '%2e', '__proto__', 'e30') }),
+);
+
+/** One of the texts, with a piece taken out or put in somewhere. */
+const damaged = (...texts) =>
+  fc
+    .tuple(fc.constantFrom(...texts), fc.nat(), fc.nat(4), fc.oneof(fc.constant(''), anyText))
+    .map(([text, place, length, piece]) => {
+      const start = place % (text.length + 1);
+      return text.slice(0, start) + piece + text.slice(start + length);
+    });
+
+module.exports = { anyText, damaged, property };

@@ -1,0 +1,53 @@
+const express = require('express');
+const request = require('supertest');
+const { createSessions, decodeUnverified, memoryStore } = require('jwtgate');
+const { get, listen, showError } = require('./http');
+const { jwt, testClock } = require('./tokens');
+
+/** Serves the session routes, and a guard on every other path. `handlers` run behind it. */
+async function serveSessions(options, guardOptions, ...handlers) {
+  const clock = testClock();
+  const auth = (email, password) => password === 'right';
+  const sessions = createSessions({ ...jwt, now: clock.now, auth, ...options });
+  const guard = sessions.middleware(guardOptions);
+  const app = express()
+    .post('/login', sessions.login)
+    .post('/refresh', sessions.refresh)
+    .post('/logout', sessions.logout)
+    .use(guard, ...handlers, (req, res) => res.json({ user: req.user }), showError);
+  const { url } = await listen(app);
+  const post = (path, body) => request(url).post(path).send(body);
+  const logIn = (email = 'ada') => post('/login', { email, password: 'right' });
+  const refresh = ({ refresh_token }) => post('/refresh', { refresh_token });
+
+  return {
+    clock,
+    guard,
+    logIn,
+    post,
+    refresh,
+    sessions,
+    url,
+    tokens: async (email) => (await logIn(email).expect(200)).body,
+    refreshed: async (tokens) => (await refresh(tokens).expect(200)).body,
+    /** 'ok', or the code with which the guard refuses the access token. */
+    async use({ access_token }) {
+      const { ok, body } = await get(url, access_token);
+      return ok ? 'ok' : body.error;
+    },
+  };
+}
+
+const claimsOf = ({ access_token }) => decodeUnverified(access_token).claims;
+
+/** A memory store whose methods fail while they are named in `broken`. */
+function breakableStore() {
+  const store = { broken: [] };
+  for (const [name, method] of Object.entries(memoryStore())) {
+    store[name] = async (...parameters) =>
+      store.broken.includes(name) ? Promise.reject(new Error('down')) : method(...parameters);
+  }
+  return store;
+}
+
+module.exports = { breakableStore, claimsOf, serveSessions };
