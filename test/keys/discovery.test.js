@@ -1,0 +1,147 @@
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
+const request = require('supertest');
+const {
+  createVerifier,
+  discoverKeys,
+  jwtMiddleware,
+  remoteKeys,
+  requireScopes,
+} = require('jwtgate');
+const { get, guarded } = require('../support/http');
+const { json, keySet, published, signedWith, startProvider } = require('../support/provider');
+const { captureWarnings, craft, mistake, refusal, verdict } = require('../support/tokens');
+
+const OPENID = '/.well-known/openid-configuration';
+const OAUTH = '/.well-known/oauth-authorization-server';
+const rules = { algorithm: 'ES256', audience: false };
+
+beforeEach(() => void captureWarnings());
+
+async function providerAt(path, documentPath, changes) {
+  const provider = await startProvider((req, res) => {
+    if (req.url === '/keys') return keySet('a')(req, res);
+    if (req.url !== documentPath) return res.writeHead(404).end();
+    json({ issuer: provider.issuer, jwks_uri: `${provider.url}/keys`, ...changes })(req, res);
+  });
+  return Object.assign(provider, { issuer: provider.url + path });
+}
+
+test.each([
+  ['', OPENID],
+  ['/', OPENID],
+  ['/realms/a', `/realms/a${OPENID}`],
+  ['/realms/a/', `/realms/a${OPENID}`],
+  ['/realms/a', `${OAUTH}/realms/a`],
+])('an issuer with the path %j is found at %s', async (path, documentPath) => {
+  const { issuer } = await providerAt(path, documentPath);
+  const verify = createVerifier({ ...rules, key: discoverKeys(issuer) });
+  expect(await verdict(verify(await signedWith('a', { iss: issuer })))).toBe('ok');
+  expect(await verdict(verify(await signedWith('b', { iss: issuer })))).toBe('key_not_found');
+});
+
+test.each([
+  [OPENID, { issuer: 'https://other.test' }, /names the issuer "https:\/\/other.test", but must/],
+  [OPENID, { issuer: undefined }, /names no issuer/],
+  [OPENID, { jwks_uri: undefined }, /has no jwks_uri/],
+  ['/none', {}, /configuration answered with status 404, and .*server answered with status 404/],
+])('a document at %s with %j is refused', async (path, changes, detail) => {
+  const { issuer, requests } = await providerAt('', path, changes);
+  expect((await refusal(discoverKeys(issuer).preload())).detail).toMatch(detail);
+  expect(requests).not.toContain('/keys');
+});
+
+test("the keys serve that issuer's tokens alone, and another's cause no fetch", async () => {
+  const { issuer, requests } = await providerAt('', OPENID);
+  const key = discoverKeys(issuer);
+  for (const more of [
+    { key },
+    { key, issuer: false },
+    { key: () => key },
+    { issuers: [{ issuer, key }] },
+  ]) {
+    const verify = createVerifier({ ...rules, ...more });
+    expect(await refusal(verify(await signedWith('a', { iss: `${issuer}/` })))).toMatchObject({
+      detail: expect.stringContaining('differ only by a final slash'),
+      failures: [{ claim: 'iss', code: 'claim_invalid' }],
+    });
+    for (const iss of [undefined, [issuer]]) {
+      expect(await verdict(verify(craft({ iss }, { alg: 'ES256' })))).toBe('claim_invalid');
+    }
+  }
+  expect(requests).toEqual([]);
+  const beside = [key, remoteKeys(`${issuer}/keys`)];
+  expect(mistake(() => createVerifier({ ...rules, key: beside }))).toMatch(
+    /`issuer` must be given/,
+  );
+});
+
+describe('HTTPS never drops to HTTP', () => {
+  const redirect = (location, status = 302) =>
+    new Response(null, { status, headers: { location } });
+  const document = (issuer, jwks_uri) => Response.json({ issuer, jwks_uri });
+  const followed = (url) =>
+    Object.defineProperties(document('https://id.test', 'https://id.test/keys'), {
+      redirected: { value: true },
+      url: { value: url },
+    });
+
+  test.each([
+    ['by jwks_uri', 'https://id.test', () => document('https://id.test', 'http://id.test/keys')],
+    ['by redirect', 'https://id.test', () => redirect('http://id.test/keys')],
+    ['to loopback', 'https://id.test', () => redirect('http://127.0.0.1/keys')],
+    ['inside a custom fetch', 'https://id.test', () => followed('http://id.test/keys')],
+    ['from loopback outwards', 'http://localhost', () => redirect('http://id.test/keys')],
+  ])('%s', async (_, issuer, answer) => {
+    const fetch = jest.fn(async () => answer());
+    const allowHttp = issuer.startsWith('https') || undefined;
+    const error = await refusal(discoverKeys(issuer, { fetch, allowHttp }).preload());
+    expect(error.detail).toMatch(/points to http:\S+keys, which is not HTTPS/);
+    expect(fetch.mock.calls.filter(([url]) => url.endsWith('keys'))).toEqual([]);
+  });
+
+  test.each([301, 302, 303, 307, 308])(
+    'three %i redirects within HTTPS are followed',
+    async (status) => {
+      const fetch = async (url) => {
+        const left = Number(url.at(-1));
+        return left ? redirect(`/${left - 1}`, status) : Response.json({ keys: [published('a')] });
+      };
+      expect(await verdict(remoteKeys('https://id.test/3', { fetch }).preload())).toBe('ok');
+      expect(await verdict(remoteKeys('https://id.test/4', { fetch }).preload())).toBe(
+        'keys_unavailable',
+      );
+    },
+  );
+});
+
+test.each([
+  [undefined, /`issuer` must be a non-empty string/],
+  ['id.test', /`issuer` must be a whole URL/],
+  ['http://id.test', /`issuer` must be https/],
+  [`https://id.test${OPENID}`, /must be the "iss" of the tokens/],
+  ['https://id.test?a', /no query/],
+  ['https://id.test#a', /no query/],
+])('discoverKeys(%j) stops the start-up', (issuer, message) => {
+  expect(mistake(() => discoverKeys(issuer))).toMatch(message);
+});
+
+test('an access token from a real OpenID provider passes', async () => {
+  const child = fork(require.resolve('../support/oidc-provider.mjs'), { stdio: 'ignore' });
+  try {
+    const [{ issuer, audience, clientId, clientSecret }] = await once(child, 'message');
+    const { body } = await request(issuer)
+      .post('/token')
+      .auth(clientId, clientSecret)
+      .type('form')
+      .send({ grant_type: 'client_credentials', scope: 'read' });
+    const appFor = (expected) => {
+      const options = { key: discoverKeys(issuer), algorithm: 'RS256', type: 'at+jwt' };
+      return guarded(jwtMiddleware({ ...options, audience: expected }), requireScopes('read'));
+    };
+    expect((await get(appFor(audience), body.access_token)).body.user.client_id).toBe(clientId);
+    await get(appFor('another-api'), body.access_token).expect(401);
+  } finally {
+    child.kill();
+  }
+});
