@@ -3,6 +3,10 @@ module.exports = {
   testMatch: ['**/*.test.js'],
   testTimeout: 30_000,
   restoreMocks: true,
+  // The command runs in child processes, where Jest cannot count.
+  collectCoverageFrom: ['src/**/*.ts', '!src/cli/**'],
+  coverageReporters: ['text-summary', 'html'],
+  coverageThreshold: { global: { branches: 95 } },
   moduleNameMapper: {
     '^jwtgate$': '<rootDir>/src/index.ts',
     '^jwtgate/(.+)$': '<rootDir>/src/$1.ts',
