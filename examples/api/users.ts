@@ -1,0 +1,51 @@
+import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+
+export interface User {
+  id: string;
+  email: string;
+  scope: string;
+  roles: string[];
+  /** A salt and the scrypt hash of the password, in hex. */
+  password: [salt: string, hash: string];
+}
+
+const USERS: readonly User[] = [
+  {
+    id: '1',
+    email: 'user@example.com',
+    scope: 'orders:read',
+    roles: [],
+    password: [
+      '47f1a2fadf95848d9a73a6ad35bbf487',
+      '34491ad24bdb06a193b4f92220ebf47e46d936e8a081c0491a5449a0202a5b1f',
+    ],
+  },
+  {
+    id: '2',
+    email: 'admin@example.com',
+    scope: 'orders:read',
+    roles: ['admin'],
+    password: [
+      '9b731218f90ee0aa81cfb9773aef4769',
+      'af5269807913576fcc954c400c0da495e1101348d7cd5b76677a15ddef0a4a83',
+    ],
+  },
+];
+
+const NOBODY = [randomBytes(16).toString('hex'), randomBytes(32).toString('hex')] as const;
+
+function hashOf(password: string, salt: string): Promise<Buffer> {
+  const cost = { N: 2 ** 14, r: 8, p: 5 };
+  return new Promise((resolve, reject) => {
+    scrypt(password.normalize(), Buffer.from(salt, 'hex'), 32, cost, (error, hash) =>
+      error ? reject(error) : resolve(hash),
+    );
+  });
+}
+
+export async function checkPassword(email: string, password: string): Promise<User | undefined> {
+  const user = USERS.find((one) => one.email === email.trim().toLowerCase());
+  // An unknown address takes as long as a wrong password, so timing does not tell who is a user.
+  const [salt, hash] = user?.password ?? NOBODY;
+  return timingSafeEqual(await hashOf(password, salt), Buffer.from(hash, 'hex')) ? user : undefined;
+}

@@ -1,0 +1,18 @@
+// What the short examples share: a secret, a token to try, and a server that says how to call it.
+import { randomBytes } from 'node:crypto';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { createSigner } from 'jwtgate';
+
+const key = process.env.JWT_SECRET || randomBytes(32).toString('hex');
+export const jwt = { key, algorithm: 'HS256' } as const;
+
+export function serve(app: RequestListener, tryIt: (url: string, token: string) => string): Server {
+  const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0.0.1', () => {
+    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+    void createSigner(jwt)({ sub: 'demo', scope: 'orders:read' }).then((token) =>
+      console.log(tryIt(url, token)),
+    );
+  });
+  return server;
+}
