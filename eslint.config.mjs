@@ -32,7 +32,13 @@ export default defineConfig(
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
   { files: ['examples/api/public/**'], languageOptions: { globals: globals.browser } },
   {
-    files: ['**/*.ts'],
+    // These compile only inside a project that has installed the package.
+    files: ['test/package/consumer/*ts'],
+    extends: [typescript.configs.recommended],
+    rules: { '@typescript-eslint/no-unused-expressions': 'off' },
+  },
+  {
+    files: ['{src,examples}/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

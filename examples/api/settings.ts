@@ -19,7 +19,7 @@ function readEnvFile(path: string): NodeJS.Dict<string> {
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
   const text = new TextDecoder(encoding).decode(bytes);
   if (/[\0\ufffd]/.test(text)) throw new Error(`${path} is not UTF-8. Save it as UTF-8.`);
-  return parseEnv(text.replace(/\r\n?/g, '\n').replace(/^[ \t]+/gm, '')) as NodeJS.Dict<string>;
+  return parseEnv(text.replace(/\r\n?/g, '\n').replace(/^[ \t]+/gm, ''));
 }
 
 export function readSettings(): Settings {

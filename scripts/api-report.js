@@ -1,0 +1,30 @@
+// Compares the built public API with the reports in api/. With --update, it rewrites them.
+const { join } = require('node:path');
+const { Extractor, ExtractorConfig } = require('@microsoft/api-extractor');
+
+const root = join(__dirname, '..');
+const silent = { default: { logLevel: 'none' } };
+
+for (const entry of ['index', 'jwe', 'redis', 'testing', 'express']) {
+  const config = ExtractorConfig.prepare({
+    packageJsonFullPath: join(root, 'package.json'),
+    configObject: {
+      projectFolder: root,
+      mainEntryPointFilePath: join(root, 'dist', `${entry}.d.ts`),
+      compiler: { tsconfigFilePath: join(root, 'tsconfig.json') },
+      newlineKind: 'lf',
+      apiReport: {
+        enabled: true,
+        includeForgottenExports: true,
+        reportFileName: entry,
+        reportFolder: join(root, 'api'),
+        reportTempFolder: join(root, 'reports', 'api'),
+      },
+      messages: { extractorMessageReporting: silent, tsdocMessageReporting: silent },
+    },
+  });
+  if (!Extractor.invoke(config, { localBuild: process.argv.includes('--update') }).succeeded) {
+    console.error(`api/${entry}.api.md is out of date. If that is meant: npm run api -- --update`);
+    process.exitCode = 1;
+  }
+}

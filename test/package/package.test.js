@@ -1,0 +1,176 @@
+const { execFileSync, spawn, spawnSync } = require('node:child_process');
+const { cpSync, existsSync, readFileSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const request = require('supertest');
+const { blocksOf, PAGES, toCommonJs } = require('../support/docs');
+const { eventually } = require('../support/http');
+const { ROOT } = require('../support/programs');
+const { freePort } = require('../support/redis-server');
+const { scratchFolder } = require('../support/scratch');
+
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(registry|cache))/.test(name)),
+);
+const [readmeApp] = blocksOf('README.md', 'ts');
+const [readmeSetUp, readmeCurl] = blocksOf('README.md', 'sh');
+
+function sh(cwd, command) {
+  const { status, stdout, stderr } = spawnSync('sh', ['-ec', command], {
+    cwd,
+    env,
+    encoding: 'utf8',
+  });
+  if (status !== 0) throw new Error(`${command}\n${stdout}${stderr}`);
+  return stdout;
+}
+
+/** Starts the README's app with this command, and runs the README's curl lines against it. */
+async function expectReadmeAppWorks(cwd, command) {
+  const PORT = await freePort();
+  const server = spawn('sh', ['-c', command], {
+    cwd,
+    env: { ...env, PORT },
+    detached: true,
+    stdio: 'ignore',
+  });
+  try {
+    await eventually(() => request(`http://localhost:${PORT}`).get('/orders').expect(401));
+    const claims = JSON.parse(sh(cwd, readmeCurl.replaceAll('3000', PORT)));
+    expect(claims).toMatchObject({ sub: '1', scope: 'orders:read' });
+  } finally {
+    process.kill(-server.pid);
+  }
+}
+
+/** A repository of the working tree as it is, with or without uncommitted changes. */
+function snapshot() {
+  const folder = scratchFolder();
+  const files = execFileSync('git', ['ls-files', '-zco', '--exclude-standard'], { cwd: ROOT });
+  for (const file of `${files}`.split('\0').filter(Boolean))
+    cpSync(join(ROOT, file), join(folder, file));
+  sh(
+    folder,
+    'git init -q; git add .; git -c user.name=test -c user.email=test@example.com commit -qm Snapshot',
+  );
+  return folder;
+}
+
+test('the README works word for word in an empty folder, from a git URL', async () => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'app.ts'), readmeApp);
+  const lines = readmeSetUp.replace('/path/to/jwtgate', snapshot()).trim().split('\n');
+  sh(cwd, lines.slice(0, -1).join('\n'));
+  await expectReadmeAppWorks(cwd, lines.at(-1));
+  writeFileSync(join(cwd, 'app.mjs'), readmeApp.replace(' as const', ''));
+  await expectReadmeAppWorks(cwd, 'node --env-file=.env app.mjs');
+});
+
+describe('the packed tarball', () => {
+  const cwd = scratchFolder();
+  const write = (name, text) => (writeFileSync(join(cwd, name), text), name);
+  const install = (packages) => sh(cwd, `npm install --no-audit --no-fund ${packages}`);
+  const COMPILERS = ['typescript5', 'typescript-latest'];
+  const compile = (compiler, files, flags = '--module nodenext --skipLibCheck') =>
+    sh(
+      cwd,
+      `node node_modules/${compiler}/bin/tsc --noEmit --strict --target es2022 --types node ${flags} ${files.join(' ')}`,
+    );
+  let tarball;
+
+  beforeAll(() => {
+    tarball = join(cwd, sh(ROOT, `npm pack --silent --pack-destination ${cwd}`).trim());
+    write('package.json', '{ "private": true }');
+    install(`${tarball} express supertest jest @types/node@20 zod valibot redis ioredis`);
+    install('typescript5@npm:typescript@5 typescript-latest@npm:typescript@latest');
+    sh(cwd, 'npx jwtgate keygen HS256 --out .env');
+    cpSync(join(__dirname, 'consumer'), cwd, { recursive: true });
+  });
+
+  test('is clean under publint and attw', () => {
+    expect(sh(ROOT, `npx publint run ${tarball} --strict`)).toContain('All good');
+    expect(sh(ROOT, `npx attw ${tarball}`)).toContain('No problems found');
+  });
+
+  test("runs the README's app by require and by ESM import", async () => {
+    const files = [
+      write('app.cjs', toCommonJs(readmeApp)),
+      write('app.mjs', readmeApp.replace(' as const', '')),
+    ];
+    for (const file of files) await expectReadmeAppWorks(cwd, `node --env-file=.env ${file}`);
+  });
+
+  test('gives both module systems the same names, and loads jose only for jwtgate/jwe', () => {
+    const script = `
+      const loaded = () => Object.keys(require.cache).map((path) => /.*node_modules.([^/]+)/.exec(path)?.[1]);
+      const entries = ['', '/redis', '/testing', '/express', '/jwe'].map((path) => 'jwtgate' + path);
+      for (const entry of entries) require(entry), console.log([...new Set(loaded())].sort().join());
+      for (const entry of entries) import(entry).then((esm) => {
+        for (const name in require(entry)) assert.equal(esm[name], require(entry)[name]);
+      });`;
+    expect(`${execFileSync(process.execPath, ['-e', script], { cwd })}`.trim().split('\n')).toEqual(
+      [...Array(4).fill('cookie,jwtgate,lru-cache'), 'cookie,jose,jwtgate,lru-cache'],
+    );
+  });
+
+  test('lets the process end by itself after a login and a failed fetch', () => {
+    const script = `
+      const { createSessions, remoteKeys } = require('jwtgate');
+      const fetch = () => Promise.reject(new Error('down'));
+      remoteKeys('https://id.test', { fetch, timeout: '5m' }).preload().catch(({ code }) => console.log(code));
+      createSessions({ key: 'x'.repeat(32), algorithm: 'HS256' }).start({ sub: '1' }, {}, { setHeader() {} });`;
+    const { status, stdout } = spawnSync(process.execPath, ['-e', script], {
+      cwd,
+      timeout: 50_000,
+    });
+    expect([status, `${stdout}`]).toEqual([0, 'keys_unavailable\n']);
+  });
+
+  test("runs the testing page's examples and the README's app under stock Jest", () => {
+    const given = `
+      const createApp = (guard) => require('express')().use(guard, (req, res) => res.end());
+      const createMyStore = require('jwtgate').memoryStore;`;
+    blocksOf('docs/testing.md', 'ts').forEach((code, index) =>
+      write(`page${index}.test.js`, given + toCommonJs(code)),
+    );
+    const check = `test('logs in', () =>
+      require('supertest')(app).post('/login').send({ email: 'demo@example.com', password: 'demo' }).expect(200));`;
+    write('readme.test.js', toCommonJs(readmeApp.replace(/app\.listen.*/, check)));
+    const report = JSON.parse(
+      sh(cwd, 'node --env-file=.env node_modules/jest/bin/jest.js -i --json'),
+    );
+    expect(report).toMatchObject({ success: true, numPassedTestSuites: 3 });
+  });
+
+  test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
+    expect(existsSync(join(cwd, 'node_modules/@types/express'))).toBe(false);
+    expect(compile(compiler, ['types.mts'])).toBe('');
+    const imports = ['', '/express', '/jwe', '/redis', '/testing'].map(
+      (path) => `import 'jwtgate${path}';`,
+    );
+    expect(compile(compiler, [write('entries.ts', imports.join('\n'))], '--module nodenext')).toBe(
+      '',
+    );
+  });
+
+  test.each([4, 5])('compiles every block of the manual with @types/express %i', (version) => {
+    install(`@types/express@${version} @types/passport @types/supertest`);
+    const blocks = PAGES.flatMap((page) =>
+      blocksOf(page, 'ts').map((code, index) =>
+        write(`${page.replace(/\W/g, '-')}-${index}.mts`, code),
+      ),
+    );
+    expect(blocks.length).toBeGreaterThan(20);
+    for (const compiler of COMPILERS)
+      expect(compile(compiler, ['manual.d.ts', ...blocks])).toBe('');
+    const beside = write('beside.ts', "import 'passport';\nimport 'jwtgate/express';");
+    expect(compile(COMPILERS[0], [beside], '--module nodenext')).toBe('');
+  });
+});
+
+test('the public types have no any', () => {
+  for (const entry of ['index', 'jwe', 'redis', 'testing', 'express']) {
+    expect(readFileSync(join(ROOT, 'api', `${entry}.api.md`), 'utf8')).not.toMatch(
+      /^(?!\s*\/\/).*\bany\b/m,
+    );
+  }
+});

@@ -1,0 +1,34 @@
+const { readdirSync, readFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { transformSync } = require('@swc/core');
+
+const ROOT = join(__dirname, '..', '..');
+const PAGES = [
+  ...['README.md', 'SECURITY.md', 'CONTRIBUTING.md'],
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+
+const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
+
+/** The page's code blocks in one language, from a heading on if one is given. */
+function blocksOf(page, language, heading = '') {
+  const text = readPage(page);
+  const blocks = text.slice(text.indexOf(heading)).matchAll(/^```(\w+)\n(.*?)^```/gms);
+  return [...blocks].filter((block) => block[1] === language).map((block) => block[2]);
+}
+
+function toCommonJs(code) {
+  const jsc = { parser: { syntax: 'typescript' }, target: 'es2023' };
+  return transformSync(code, { jsc, module: { type: 'commonjs' } }).code;
+}
+
+/** Runs the first TypeScript block under a heading, as printed, on an Express app. */
+function runBlock(page, heading, app, env) {
+  const code = toCommonJs(blocksOf(page, 'ts', heading)[0]);
+  new Function('require', 'exports', 'app', 'process', code)(require, {}, app, { env });
+  return app;
+}
+
+module.exports = { blocksOf, PAGES, readPage, runBlock, toCommonJs };
