@@ -50,4 +50,4 @@ function mapValues(object, change) {
   return Object.fromEntries(Object.entries(object).map(([name, one]) => [name, change(one, name)]));
 }
 
-module.exports = { compare, mapValues, rateOf };
+module.exports = { compare, mapValues, median, rateOf };

@@ -7,6 +7,8 @@ const { drawChart } = require('./chart');
 const { ALGORITHMS } = require('./fixtures');
 const { SHAPES } = require('./footprint');
 
+const { INPUTS } = require('./limits');
+
 const SLOW_WORK = ['RS256 signing', 'ES384 verifying', 'ES512 verifying', 'RS256 verifying'];
 
 const PARTS = {
@@ -20,6 +22,7 @@ const PARTS = {
   redis: ['over-http', 'The same route behind sessions.middleware()', ['HS256']],
   memory: ['footprint', 'Growth of the heap', Object.keys(SHAPES)],
   loop: ['footprint', 'Delay of the event loop', SLOW_WORK],
+  limits: ['limits', 'Milliseconds for the worst of several awkward inputs', Object.keys(INPUTS)],
 };
 
 /** Each case has a process of its own, so that none shapes the compiled code of the next. */
