@@ -1,0 +1,207 @@
+const { sign } = require('node:crypto');
+const express = require('express');
+const jsonwebtoken = require('jsonwebtoken');
+const request = require('supertest');
+const { runBlock } = require('../support/docs');
+const { get } = require('../support/http');
+const { describeWith } = require('../support/installed');
+const { jwk, keyPair, pem, secret } = require('../support/keys');
+const { certificateOf } = require('../support/openssl');
+const { captureWarnings, inAnHour } = require('../support/tokens');
+
+const [rsa, ec] = [keyPair('RSA'), keyPair('P-256')];
+const rsaKey = (members) => jwk(rsa.publicKey, { kid: 'k', use: 'sig', alg: 'RS256', ...members });
+const discovered = (issuer, key = rsaKey()) => ({
+  [`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`]: {
+    issuer,
+    jwks_uri: `${issuer}/keys`,
+  },
+  [`${issuer}/keys`]: { keys: [key] },
+});
+
+/** The recipe under this heading, with `fetch` answering from the documents, by URL. */
+function recipe(heading, documents) {
+  const byUrl = new Map(Object.entries(documents).map(([url, data]) => [new URL(url).href, data]));
+  jest.spyOn(global, 'fetch').mockImplementation(async (url) => {
+    const data = byUrl.get(new URL(url).href);
+    if (data === undefined) return new Response('', { status: 404 });
+    return typeof data === 'string' ? new Response(data) : Response.json(data);
+  });
+  const env = { SUPABASE_JWT_SECRET: secret };
+  return runBlock('docs/providers.md', `## ${heading}\n`, express(), env).use((req, res) =>
+    res.end(),
+  );
+}
+
+function tokenOf(claims, { key = rsa.privateKey, algorithm = 'RS256', ...header } = {}) {
+  const options = { algorithm, expiresIn: '1h', header: { kid: 'k', ...header } };
+  return jsonwebtoken.sign({ sub: 'user', ...claims }, key, options);
+}
+
+/** The claims pass on /admin, and each change to them gets its status. */
+async function expectStatuses(app, claims, changes, header) {
+  for (const [change, status] of [[{}, 200], ...changes]) {
+    const answer = await get(app, tokenOf({ ...claims, ...change }, header), '/admin');
+    expect([change, answer.status]).toEqual([change, status]);
+  }
+}
+
+test('Auth0', async () => {
+  const iss = 'https://TENANT.auth0.com/';
+  const iat = Math.floor(Date.now() / 1000) + 10;
+  const claims = { iss, iat, aud: ['API_IDENTIFIER', `${iss}userinfo`], permissions: ['admin'] };
+  const changes = [
+    [{ aud: 'CLIENT_ID' }, 401],
+    [{ permissions: [] }, 403],
+  ];
+  await expectStatuses(recipe('Auth0', discovered(iss)), claims, changes, { typ: 'at+jwt' });
+});
+
+test('Cognito', async () => {
+  const [iss, kid] = ['https://cognito-idp.REGION.amazonaws.com/POOL_ID', 'a/b+c='];
+  const app = recipe('Amazon Cognito', discovered(iss, rsaKey({ kid })));
+  const changes = [
+    [{ token_use: 'id' }, 401],
+    [{ client_id: 'other' }, 401],
+    [{ iss: `${iss}2` }, 401],
+  ];
+  await expectStatuses(app, { iss, token_use: 'access', client_id: 'CLIENT_ID' }, changes, { kid });
+});
+
+describe('Entra', () => {
+  const tenant = (tid) => ({ tid, iss: `https://login.microsoftonline.com/${tid}/v2.0` });
+  const keysOf = ({ iss }) => discovered(iss, rsaKey({ alg: undefined, x5t: 'k', issuer: iss }));
+  const [ours, other] = [tenant('TENANT_ID'), tenant('OTHER_TENANT_ID')];
+  const claims = { ...ours, aud: 'CLIENT_ID', scp: 'read write' };
+
+  test('one tenant', async () => {
+    const app = recipe('Microsoft Entra, one tenant', keysOf(ours));
+    await expectStatuses(app, claims, [
+      [{ aud: 'api://CLIENT_ID' }, 200],
+      [other, 401],
+      [{ aud: 'x' }, 401],
+    ]);
+  });
+
+  test('many tenants', async () => {
+    const app = recipe('Microsoft Entra, many tenants', { ...keysOf(ours), ...keysOf(other) });
+    await expectStatuses(app, claims, [
+      [other, 200],
+      [tenant('THIRD'), 401],
+      [{ tid: other.tid }, 401],
+    ]);
+  });
+});
+
+test('Keycloak', async () => {
+  const keys = [
+    jwk(keyPair('RSA', 'other').publicKey, { kid: 'e', use: 'enc', alg: 'RSA-OAEP' }),
+    rsaKey(),
+  ];
+  const app = recipe('Keycloak', {
+    'http://keycloak:8080/realms/REALM/protocol/openid-connect/certs': { keys },
+  });
+  const claims = {
+    iss: 'https://login.example.com/realms/REALM',
+    aud: ['API_CLIENT_ID', 'account'],
+    nbf: 0,
+    realm_access: { roles: ['admin'] },
+  };
+  await expectStatuses(app, claims, [
+    [{ aud: 'account' }, 401],
+    [{ realm_access: {} }, 403],
+  ]);
+});
+
+test('Okta', async () => {
+  const iss = 'https://ORG.okta.com/oauth2/default';
+  const changes = [
+    [{ iss: 'https://ORG.okta.com' }, 401],
+    [{ scp: ['openid'] }, 403],
+  ];
+  await expectStatuses(
+    recipe('Okta', discovered(iss)),
+    { iss, aud: 'api://default', scp: ['admin'] },
+    changes,
+  );
+});
+
+test('Google', async () => {
+  const app = recipe('Google', {
+    'https://www.googleapis.com/oauth2/v3/certs': { keys: [rsaKey()] },
+  });
+  const claims = { iss: 'accounts.google.com', aud: 'CLIENT_ID.apps.googleusercontent.com' };
+  await expectStatuses(app, claims, [
+    [{ iss: 'https://accounts.google.com' }, 200],
+    [{ aud: 'x' }, 401],
+  ]);
+});
+
+describeWith('openssl', 'Firebase', () => {
+  test('with its map of certificates', async () => {
+    const url =
+      'https://www.googleapis.com/robot/v1/metadata/x509/securetoken@system.gserviceaccount.com';
+    const app = recipe('Firebase', { [url]: { k: certificateOf(rsa.privateKey) } });
+    const claims = {
+      iss: 'https://securetoken.google.com/PROJECT_ID',
+      aud: 'PROJECT_ID',
+      auth_time: 1,
+    };
+    await expectStatuses(app, claims, [
+      [{ aud: 'x' }, 401],
+      [{ sub: '' }, 401],
+      [{ auth_time: 4e9 }, 401],
+    ]);
+  });
+});
+
+test('Supabase', async () => {
+  const iss = 'https://PROJECT.supabase.co/auth/v1';
+  const app = recipe('Supabase', {
+    [`${iss}/.well-known/jwks.json`]: { keys: [jwk(ec.publicKey, { kid: 'k' })] },
+  });
+  const changes = [
+    [{ aud: 'anon' }, 401],
+    [{ iss: 'supabase' }, 401],
+  ];
+  for (const header of [
+    { key: ec.privateKey, algorithm: 'ES256' },
+    { key: secret, algorithm: 'HS256', kid: 'a+b' },
+  ]) {
+    await expectStatuses(app, { iss, aud: 'authenticated' }, changes, header);
+  }
+});
+
+test('AWS ALB', async () => {
+  captureWarnings();
+  const kid = '12345678-1234-1234-1234-123456789012';
+  const documents = {
+    [`https://public-keys.auth.elb.REGION.amazonaws.com/${kid}`]: pem(ec.publicKey),
+  };
+  const app = recipe('AWS Application Load Balancer', documents);
+  const padded = (data) =>
+    Buffer.from(data).toString('base64').replaceAll('+', '-').replaceAll('/', '_');
+  const send = (change) => {
+    const header = { alg: 'ES256', kid, signer: 'LOAD_BALANCER_ARN', exp: inAnHour(), ...change };
+    const input = `${padded(JSON.stringify(header))}.${padded('{"sub":"user"}')}`;
+    const signature = sign('sha256', Buffer.from(input), {
+      key: ec.privateKey,
+      dsaEncoding: 'ieee-p1363',
+    });
+    return request(app)
+      .get('/')
+      .set('x-amzn-oidc-data', `${input}.${padded(signature)}`);
+  };
+  await send({}).expect(200);
+  for (const change of [
+    { signer: 'other' },
+    { exp: 1 },
+    { exp: undefined },
+    { kid: `../${kid}` },
+  ]) {
+    await send(change).expect(401);
+  }
+  await send({}).expect(200);
+  expect(fetch).toHaveBeenCalledTimes(1);
+  await send({ kid: kid.replace('1', '0') }).expect(401);
+});
