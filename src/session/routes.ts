@@ -7,7 +7,8 @@ import { postRoute } from '../http/post-route';
 import { sendJson, sendNoContent } from '../http/respond';
 import type { RouteHandler } from '../http/types';
 import { createTokenCheck } from '../token/verifier';
-import { verifierOptionsOf, type SessionParts } from './session-guard';
+import type { SessionParts } from './parts';
+import { verifierOptionsOf } from './session-options';
 
 const FIELD = 'refresh_token';
 

@@ -4,14 +4,12 @@ import { createGuard, type Guard } from '../http/guard';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../http/guard-options';
 import { andThen } from '../maybe-async';
 import { checkOptions, flag, type Check } from '../options';
-import type { TokenRules, VerifierOptions } from '../token/verifier-options';
+import type { TokenRules } from '../token/verifier-options';
 import { toList, withoutUndefined } from '../values';
-import type { SessionCookies } from './cookies';
-import type { Delivery } from './delivery';
-import type { Grants } from './grants';
 import type { Logins } from './logins';
+import type { SessionParts } from './parts';
 import { renewing } from './renewal';
-import type { SessionClaims, SessionOptions } from './session-options';
+import { verifierOptionsOf, type SessionClaims } from './session-options';
 
 /** Options of a session's `middleware`. Keys and algorithm are those of the sessions. */
 export interface SessionGuardOptions<T = SessionClaims> extends Omit<
@@ -23,16 +21,6 @@ export interface SessionGuardOptions<T = SessionClaims> extends Omit<
 }
 
 const FIXED = ['key', 'algorithm', 'issuers', 'decrypt'];
-const INHERITED = [
-  'key',
-  'algorithm',
-  'issuer',
-  'audience',
-  'now',
-  'json',
-  'allowWeakKey',
-  'decrypt',
-];
 
 const CHECKS: Record<string, Check> = {
   ...Object.fromEntries(
@@ -40,19 +28,6 @@ const CHECKS: Record<string, Check> = {
   ),
   checkStore: flag,
 };
-
-export interface SessionParts {
-  options: SessionOptions<unknown>;
-  logins: Logins;
-  grants: Grants;
-  delivery: Delivery;
-  cookies: SessionCookies | undefined;
-}
-
-/** The options that verify what these sessions sign. */
-export function verifierOptionsOf(options: SessionOptions<unknown>): VerifierOptions<never> {
-  return Object.fromEntries(Object.entries(options).filter(([name]) => INHERITED.includes(name)));
-}
 
 function checkingStore(logins: Logins, next: TokenRules['isRevoked']): TokenRules['isRevoked'] {
   return (token, req) =>

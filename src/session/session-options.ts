@@ -6,6 +6,7 @@ import type { MaybePromise } from '../maybe-async';
 import { callback, checkOptions, expecting, type OptionChecks } from '../options';
 import { envelopeCheck, type Decrypter } from '../token/envelope';
 import type { Claims } from '../token/types';
+import type { VerifierOptions } from '../token/verifier-options';
 import { isObject } from '../values';
 import type { CookieOptions } from './cookies';
 import { storeCheck, type SessionStore } from './store';
@@ -58,4 +59,20 @@ export function checkSessionOptions(options: SessionOptions<unknown>): void {
   if (!options.encrypt !== !options.decrypt) {
     throw new ConfigError('Sessions read their own tokens: give both `encrypt` and `decrypt`.');
   }
+}
+
+const INHERITED = [
+  'key',
+  'algorithm',
+  'issuer',
+  'audience',
+  'now',
+  'json',
+  'allowWeakKey',
+  'decrypt',
+];
+
+/** The options that verify what these sessions sign. */
+export function verifierOptionsOf(options: SessionOptions<unknown>): VerifierOptions<never> {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => INHERITED.includes(name)));
 }

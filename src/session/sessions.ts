@@ -1,18 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { createClock } from '../clock';
 import type { Guard } from '../http/guard';
 import type { RouteHandler } from '../http/types';
 import { text } from '../options';
 import { checkPlainClaims } from '../token/payload';
-import { createAccessTokens } from './access-tokens';
-import { SessionCookies } from './cookies';
-import { Delivery, type SessionResponse } from './delivery';
-import { Grants } from './grants';
+import type { SessionResponse } from './delivery';
 import type { Login } from './login';
-import { Logins } from './logins';
-import { memoryStore } from './memory-store';
+import { assemble } from './parts';
 import { loginRoute, logoutRoute, refreshRoute } from './routes';
-import { createSessionGuard, type SessionGuardOptions, type SessionParts } from './session-guard';
+import { createSessionGuard, type SessionGuardOptions } from './session-guard';
 import { checkSessionOptions, type SessionClaims, type SessionOptions } from './session-options';
 
 /** One login of a subject. `id` is the `sid` of its tokens. */
@@ -49,17 +44,6 @@ function toInfo({ id, createdAt, refreshedAt, expiresAt }: Login): LoginInfo {
     refreshedAt: new Date(refreshedAt),
     expiresAt: expiresAt === null ? null : new Date(expiresAt),
   };
-}
-
-function assemble(options: SessionOptions<unknown>): SessionParts {
-  const clock = createClock(options.now);
-  const logins = new Logins(options.store ?? memoryStore(), clock);
-  const cookies = options.cookies
-    ? new SessionCookies(options.cookies === true ? {} : options.cookies)
-    : undefined;
-  const accessTokens = createAccessTokens(options, (token) => cookies?.checkFits(token));
-  const grants = new Grants(options, logins, accessTokens, clock);
-  return { options, logins, grants, cookies, delivery: new Delivery(grants, cookies) };
 }
 
 /**
