@@ -65,7 +65,8 @@ const INPUTS = {
   Key: [2 ** 20, repetitive, async (text) => loadKey(text, { algorithm: 'ES256' })],
   'Key set': [
     2 ** 20,
-    (length) => [member, '{}'].map((one) => `{"keys":[${fill(`${one},`, length - 20)}0]}`),
+    (length) =>
+      [member, '{}', '{}'.padEnd(105)].map((one) => `{"keys":[${fill(`${one},`, length - 20)}0]}`),
     (text) =>
       remoteKeys('https://id.test', {
         fetch: async () => new Response(text),

@@ -17,6 +17,9 @@ export interface LabelledKey {
   labels: Record<string, unknown>;
 }
 
+/** Each member takes time to read or to refuse, and 1 MiB has room for 350,000 empty ones. */
+const MAX_SET_MEMBERS = 10_000;
+
 const OPERATIONS: Record<KeyPurpose, readonly string[]> = {
   sign: ['sign'],
   verify: ['verify'],
@@ -59,7 +62,10 @@ export function readJwk(jwk: unknown): LabelledKey {
 
 /** A reader for each member of a key set, so that one bad member need not spoil the others. */
 export function membersOf(data: unknown): (() => LabelledKey)[] | undefined {
-  if (isObject(data) && isList(data.keys)) return data.keys.map((jwk) => () => readJwk(jwk));
+  if (isObject(data) && isList(data.keys)) {
+    if (data.keys.length <= MAX_SET_MEMBERS) return data.keys.map((jwk) => () => readJwk(jwk));
+    throw new ConfigError(`A key set may have ${MAX_SET_MEMBERS} members at most.`);
+  }
   if (!isCertificateMap(data)) return undefined;
   return Object.entries(data).map(([kid, pem]) => () => ({
     object: readPem(pem, undefined),

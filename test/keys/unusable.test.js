@@ -30,6 +30,8 @@ test.each([
   ['a JWK whose key_ops is no list', jwk(privateKey, { key_ops: 'sign verify' }), /forbid/],
   ['a JWK for another algorithm', jwk(privateKey, { alg: 'ES384' }), /for "ES384" only/],
   ['a JWK whose alg is no string', jwk(privateKey, { alg: ['ES256'] }), /for "" only/],
+  ['a set of 10000', { keys: Array(10_000).fill(null) }, /no usable key/],
+  ['a set of 10001', { keys: Array(10_001).fill(null) }, /10000 members at most/],
   ['an empty set', { keys: [] }, /a set with no usable key\.$/],
   ['a set of other keys', { keys: [jwk(weak.privateKey)] }, /no usable key. `key` is of type RSA/],
   ['another curve', keyPair('P-384').privateKey, /of type P-384, but ES256 needs P-256\. Pin/],
