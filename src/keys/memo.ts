@@ -10,6 +10,12 @@ function isKeyHandle(value: unknown): value is object {
   return types.isKeyObject(value) || types.isCryptoKey(value);
 }
 
+/** Without `instanceof`, which fails for objects from another realm. */
+function isPlain(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return Array.isArray(value) || !prototype || Object.hasOwn(prototype, 'isPrototypeOf');
+}
+
 /** Everything in a key, in order, as values that `===` can compare. */
 function flatten(value: unknown, parts: unknown[], depth: number): unknown[] {
   if (typeof value !== 'object' || value === null || depth > MAX_DEPTH || isKeyHandle(value)) {
@@ -21,7 +27,9 @@ function flatten(value: unknown, parts: unknown[], depth: number): unknown[] {
     parts.push(Buffer, bytes.toString('latin1'));
     return parts;
   }
-  const names = Object.keys(value);
+  // An instance of a class may hold its key where we cannot look, so it equals nothing.
+  if (!isPlain(value)) parts.push(NaN);
+  const names = Object.getOwnPropertyNames(value);
   parts.push(Array.isArray(value) ? Array : Object, names.length);
   for (const name of names) {
     parts.push(name);

@@ -200,3 +200,7 @@ test('mistakes stop the start-up', () => {
   expect(mistake(() => authenticate(jwt))).toBe('authenticate needs the option `auth`.');
   expect(mistake(() => appWith({ identityField: 'password' }))).toMatch(/must differ/);
 });
+
+test('a body that is declared too large is refused before it is sent', async () => {
+  expect((await rawRequest(appWith(), 'POST /', ['Content-Length: 16385'])).status).toBe(413);
+});

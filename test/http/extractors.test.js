@@ -5,7 +5,7 @@ const { fromAuthHeader, fromCookie, fromFirst, fromHeader, fromQuery } = require
 const { jwtMiddleware } = require('jwtgate');
 const { guarded, rawRequest } = require('../support/http');
 const { secret } = require('../support/keys');
-const { craft, jwt, mistake } = require('../support/tokens');
+const { craft, jwt, mistake, verdict } = require('../support/tokens');
 
 const token = craft({ exp: 4e9 });
 
@@ -142,3 +142,14 @@ test.each([
     (origin) => [() => fromCookie('t', { trustedOrigins: [origin] }), /as a browser sends it/],
   ),
 ])('mistake %# stops the start-up', (make, message) => expect(mistake(make)).toMatch(message));
+
+test('over HTTP/2 the origin is compared with :authority', async () => {
+  const guard = jwtMiddleware({ ...jwt, extractor: fromCookie('t') });
+  const headers = { ':authority': 'app.test', cookie: `t=${token}` };
+  const from = (origin) =>
+    verdict(guard.verifyRequest({ method: 'POST', headers: { ...headers, origin } }));
+  expect([await from('https://app.test'), await from('https://x.test')]).toEqual([
+    'ok',
+    'cross_origin',
+  ]);
+});

@@ -228,6 +228,7 @@ describe('except', () => {
     '/*/a',
     '/a/:id?',
     '/a/:',
+    '/a/:b:c',
     '/a/../b',
     '/café',
     '/a\nb',
@@ -290,7 +291,10 @@ describe('debug', () => {
     const printed = jest.spyOn(console, 'error').mockImplementation(() => {});
     const token = await sign({});
     await get(app(), token);
-    await get(app({ debug: true }), token, `/files/${token}/a?access_token=${token}`);
+    await get(app({ debug: true }), token, `/files/${token}/a?access_token=${token}`).expect(
+      200,
+      /jti/,
+    );
     await get(app({ debug: true }), 'x', `/${'a'.repeat(500)}`);
     expect(printed.mock.calls).toEqual([
       ['jwtgate: GET /files/[token]/a passed: The token is valid.'],

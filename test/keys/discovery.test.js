@@ -145,3 +145,10 @@ test('an access token from a real OpenID provider passes', async () => {
     child.kill();
   }
 });
+
+test('allowHttp covers an issuer and the address that it names', async () => {
+  const issuer = 'http://keycloak:8080';
+  const fetch = async (url) =>
+    Response.json(url.endsWith('/keys') ? { keys: [] } : { issuer, jwks_uri: `${issuer}/keys` });
+  expect(await verdict(discoverKeys(issuer, { fetch, allowHttp: true }).preload())).toBe('ok');
+});

@@ -135,7 +135,18 @@ describeWith('openssl', 'what openssl writes', () => {
     expectKey(authority + pem(ec.privateKey), ec.privateKey, ['RS256', 'ES256']);
     expectKey({ kty: 'EC', x5c: [body(leaf), body(authority)] }, ec.publicKey, 'ES256');
     expectKey(JSON.stringify({ id: leaf }), ec.publicKey, 'ES256');
+    expectKey(jwk(rsa.publicKey, { x5c: [body(leaf)] }), rsa.publicKey, ['RS256', 'ES256']);
     expectKey({ key: leaf }, ec.publicKey, 'ES256');
+  });
+
+  test('in a map of certificates, each serves under its name', async () => {
+    const key = { a: certificateOf(ec.privateKey), b: certificateOf(rsa.privateKey) };
+    const verify = createVerifier({ key, algorithm: ['ES256', 'RS256'] });
+    const sign = createSigner({ key: ec.privateKey, algorithm: 'ES256' });
+    expect(await verdict(verify(await sign({}, { keyId: 'a' })))).toBe('ok');
+    expect(await verdict(verify(await sign({}, { keyId: 'b' })))).toBe('key_not_found');
+    const mixed = { ...key, c: pem(ec.publicKey) };
+    expect(mistake(() => loadKey(mixed, { algorithm: 'ES256' }))).toMatch(/but is an object/);
   });
 
   test('a certificate request and a PKCS#12 bundle get the command that converts them', () => {
@@ -156,6 +167,8 @@ test.each([[{}], [{ hashAlgorithm: 'sha256', mgf1HashAlgorithm: 'sha256' }]])(
     const token = await createSigner(options)({});
     expect(await verdict(createVerifier({ ...options, key })(token))).toBe('ok');
     expect(mistake(() => loadKey(options.key, { algorithm: 'RS256' }))).toMatch(/type RSA-PSS/);
+    const forPs384 = () => loadKey(options.key, { algorithm: 'PS384' });
+    if (limits.hashAlgorithm) expect(mistake(forPs384)).toMatch(/RSA-PSS \(sha256/);
   },
 );
 

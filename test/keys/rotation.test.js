@@ -1,3 +1,4 @@
+const { createSecretKey, subtle } = require('node:crypto');
 const express = require('express');
 const jose = require('jose');
 const jwksRsa = require('jwks-rsa');
@@ -195,6 +196,9 @@ describe('jwksEndpoint', () => {
     await request(endpoint)
       .get('/')
       .expect({ keys: [jwk(publicKey, { kid: 'k', use: 'sig' })] });
+    await request(jwksEndpoint({ key, algorithm: ['HS256', 'PS256'] }))
+      .get('/')
+      .expect(/"alg":"PS256"/);
     expect(mistake(() => jwksEndpoint(jwt))).toMatch(/never published/);
     expect(mistake(() => jwksEndpoint({ key }))).toBe('jwksEndpoint needs the option `algorithm`.');
   });
@@ -206,4 +210,51 @@ describe('jwksEndpoint', () => {
     const app = express().use((req, res) => endpoint(req, res.set('Cache-Control', 'no-cache')));
     await request(app).get('/').expect('Cache-Control', 'no-cache');
   });
+});
+
+class HiddenKey {
+  #key;
+  constructor(key) {
+    this.#key = key;
+  }
+  get key() {
+    return this.#key;
+  }
+}
+
+test.each([
+  ['a KeyObject', (text) => createSecretKey(text, 'utf8')],
+  [
+    'a CryptoKey',
+    (text) =>
+      subtle.importKey('raw', Buffer.from(text), { name: 'HMAC', hash: 'SHA-256' }, false, [
+        'verify',
+      ]),
+  ],
+  ['a description with unset members', (key) => ({ key, keyId: undefined })],
+  [
+    'a JWK with other values',
+    (key) => jwk(createSecretKey(key, 'utf8'), { ext: true, note: null }),
+  ],
+  ['an instance with a private field', (key) => new HiddenKey(key)],
+  ['an inherited member', (key) => Object.create({ key })],
+  ['a member that is not enumerable', (value) => Object.defineProperty({}, 'key', { value })],
+])("one tenant's key from a getter never stands in for another's, as %s", async (_, wrap) => {
+  const verify = createVerifier({ ...jwt, key: ({ header }) => wrap(secret + header.org) });
+  expect(await verdict(verify(tokenOf('a', { org: 'a' })))).toBe('ok');
+  expect(await verdict(verify(tokenOf('a', { org: 'b' })))).toBe('signature_invalid');
+  expect(await verdict(verify(tokenOf('b', { org: 'b' })))).toBe('ok');
+});
+
+test('a JWK from a getter may refer to itself', async () => {
+  const key = named('');
+  key.self = key;
+  expect(await verdict(createVerifier({ ...jwt, key: () => key })(tokenOf('')))).toBe('ok');
+});
+
+test("a signer's older keys need only verify", () => {
+  const older = jwk(keysFor('ES256', 'other').publicKey, { use: 'sig', key_ops: ['verify'] });
+  const key = [keysFor('ES256').privateKey, older];
+  expect(() => createSigner({ key, algorithm: 'ES256' })).not.toThrow();
+  expect(() => jwksEndpoint({ key, algorithm: 'ES256' })).not.toThrow();
 });

@@ -112,6 +112,8 @@ describe('a secret', () => {
     'ünïcödé 密码 '.repeat(3),
     'a.long.secret.that.ends.like.a.key',
     `/${secret}`,
+    `a/b.pem${secret}`,
+    `${secret} https://a`,
     `{"a":"${secret}"}`,
   ])('is its text, byte for byte (%#)', (key) => {
     const warnings = captureWarnings();
@@ -122,7 +124,7 @@ describe('a secret', () => {
     const warnings = captureWarnings();
     expect(load(`${bytes.toString(encoding)}\n`, { encoding })).toEqual(bytes);
     expect(load({ key: bytes.toString(encoding), encoding })).toEqual(bytes);
-    const uneven = encoding === 'hex' ? `${secret}0` : `${secret}A=`;
+    const uneven = encoding === 'hex' ? `${secret}000` : `${secret}A=`;
     for (const key of [`!${secret}!`, `${secret}!!`, uneven]) {
       expect(mistake(() => load(key, { encoding }))).toMatch(`not valid ${encoding}`);
     }
@@ -162,6 +164,14 @@ describe('a secret', () => {
     ['a URL', 'https://id.test/.well-known/jwks.json', /URL/],
     ['a PEM in a KeyObject', createSecretKey(pem(publicKey), 'utf8'), /never be a shared secret/],
     ['a PEM in a JWK', jwk(createSecretKey(pem(publicKey), 'utf8')), /never be a shared secret/],
+    ['a JWK as JavaScript', `{ kty: 'RSA', n: '${secret}' }`, /never be a shared secret/],
+    ['a cut-off JWK', `{ "kty" : "RSA", "n": "${secret}`, /never be a shared secret/],
+    [
+      'an env line',
+      ` KEY=${Buffer.from(pem(publicKey)).toString('base64')}`,
+      /never be a shared secret/,
+    ],
+    ['an HTTP URL', ' http://id.test/keys', /URL/],
     ['a cut-off PEM', pem(publicKey).slice(0, 60), /never be a shared secret/],
     ['an OpenSSH key', `ssh-ed25519 AAAA${secret}`, /never be a shared secret/],
     ['a remote set', remote(), /never supplies a secret/],

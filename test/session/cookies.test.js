@@ -216,6 +216,7 @@ test.each([
     'Cache-Control',
     'no-store',
   );
+  expect(renewed.status).toBe(200);
   const names = jarOf(renewed).map((pair) => pair.split('=')[0]);
   expect(names.sort()).toEqual(['__Host-access_token', '__Host-refresh_token', 'theme']);
 });

@@ -313,3 +313,11 @@ describe('a login', () => {
     await (await serveSessions({ store, ...theirs })).refresh(tokens).expect(status);
   });
 });
+
+test('with no grace, a clock that runs behind gives none either', async () => {
+  const api = await serveSessions({ reuseGrace: 0 });
+  const first = await api.tokens();
+  await api.refreshed(first);
+  api.clock.advance(-1);
+  await api.refresh(first).expect(401);
+});

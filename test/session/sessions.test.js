@@ -275,3 +275,16 @@ test.each(['key', 'algorithm', 'issuers', 'decrypt'])(
     expect(mistake(make)).toMatch(`sessions.middleware has no option "${name}"`);
   },
 );
+
+test('a store is only ever asked about ids of our own shape', async () => {
+  const remove = jest.fn();
+  const get = jest.fn();
+  const api = await serveSessions({ store: { ...memoryStore(), get, remove } });
+  const id = 'A'.repeat(32);
+  for (const sid of [`${id}*`, `*${id}`, 'short', [id]]) {
+    const tokens = { access_token: await createSigner(jwt)({ sub: 'ada', sid, exp: 4e9 }) };
+    expect(await api.use(tokens)).toBe('token_revoked');
+    await api.post('/logout').set(bearer(tokens)).expect(204);
+  }
+  expect([get.mock.calls, remove.mock.calls]).toEqual([[], []]);
+});

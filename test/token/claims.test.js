@@ -207,3 +207,10 @@ test('text from a token is short and harmless in a detail', async () => {
   const { detail } = await refusal(verify({ iss }, { issuer: 'me' }));
   expect(detail).toMatch(/^"iss" is "\\u001b\[2J\\n\\u202e\\u009bx{1,200}…; expected "me"\.$/);
 });
+
+test('a token for Microsoft Graph is explained', async () => {
+  const error = await refusal(
+    createVerifier(jwt)(craft({}, { alg: 'HS256', nonce: 'n' }, 'other')),
+  );
+  expect(error.detail).toMatch(/a token for Microsoft Graph: request one for your own API/);
+});

@@ -132,3 +132,14 @@ describe('a key getter', () => {
     expect(await verdict(signed({ key: () => Promise.reject() }))).toBe('keys_unavailable');
   });
 });
+
+test('a signer with no key, algorithm or encryption signs nothing', () => {
+  expect(mistake(() => createSigner({}))).toMatch(/`algorithm` is missing/);
+  expect(mistake(() => createVerifier({}))).toMatch(/`algorithm` is missing/);
+});
+
+test('claims too deep to verify are not signed', async () => {
+  const nested = (depth) => (depth === 1 ? {} : { a: nested(depth - 1) });
+  expect(await verdict(createVerifier(jwt)(await sign(nested(32))))).toBe('ok');
+  await expect(sign(nested(33))).rejects.toThrow('nested more than 32 deep');
+});
