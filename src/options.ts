@@ -22,6 +22,7 @@ export function checkOptions(
   if (!isObject(options)) {
     throw new ConfigError(`${owner} takes an object of options, but got ${typeName(options)}.`);
   }
+  refuseHidden(owner, options, Object.keys(checks));
   for (const name in options) {
     const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
     if (!check) {
@@ -32,6 +33,17 @@ export function checkOptions(
   }
   const missing = required.find((name) => options[name] === undefined);
   if (missing) throw new ConfigError(`${owner} needs the option \`${missing}\`.`);
+}
+
+/** A copy of the options would lose these, and with them a check that the app asked for. */
+function refuseHidden(owner: string, options: object, known: readonly string[]): void {
+  const visible = Object.keys(options);
+  const hidden = known.find((name) => name in options && !visible.includes(name));
+  if (hidden === undefined) return;
+  throw new ConfigError(
+    `${owner} takes a plain object, but \`${hidden}\` is inherited or not enumerable. ` +
+      `Write { ${hidden}: ... }.`,
+  );
 }
 
 /** A factory that was mounted without being called gets a request as its first argument. */

@@ -4,6 +4,12 @@ const { jwt, mistake } = require('./support/tokens');
 
 const FACTORIES = { jwtMiddleware, createVerifier, createSigner, authenticate, createSessions };
 
+class Settings {
+  get audience() {
+    return 'api';
+  }
+}
+
 describe.each(Object.keys(FACTORIES))('%s', (name) => {
   const make = (options) => () =>
     FACTORIES[name]({ ...jwt, ...(name === 'authenticate' && { auth() {} }), ...options });
@@ -27,6 +33,18 @@ describe.each(Object.keys(FACTORIES))('%s', (name) => {
       );
     }
     expect(make({ [option]: false })).not.toThrow();
+  });
+
+  test.each([
+    ['inherited', () => Object.create({ audience: 'api' })],
+    ['not enumerable', () => Object.defineProperty({}, 'audience', { value: 'api' })],
+    ['a getter of a class', () => new Settings()],
+  ])('does not overlook an option that is %s', (_, makeOptions) => {
+    const options = Object.assign(makeOptions(), jwt);
+    expect(mistake(() => FACTORIES[name](options))).toBe(
+      `${name} takes a plain object, but \`audience\` is inherited or not enumerable. ` +
+        'Write { audience: ... }.',
+    );
   });
 
   test('needs options and a key', () => {

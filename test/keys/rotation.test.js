@@ -212,13 +212,16 @@ describe('jwksEndpoint', () => {
   });
 });
 
-class HiddenKey {
-  #key;
-  constructor(key) {
-    this.#key = key;
+const secretJwk = (text) => ({ kty: 'oct', k: Buffer.from(text).toString('base64url') });
+
+class HiddenJwk {
+  kty = 'oct';
+  #k;
+  constructor(text) {
+    this.#k = secretJwk(text).k;
   }
-  get key() {
-    return this.#key;
+  get k() {
+    return this.#k;
   }
 }
 
@@ -236,9 +239,12 @@ test.each([
     'a JWK with other values',
     (key) => jwk(createSecretKey(key, 'utf8'), { ext: true, note: null }),
   ],
-  ['an instance with a private field', (key) => new HiddenKey(key)],
-  ['an inherited member', (key) => Object.create({ key })],
-  ['a member that is not enumerable', (value) => Object.defineProperty({}, 'key', { value })],
+  ['an instance with a private field', (text) => new HiddenJwk(text)],
+  ['inherited members', (text) => Object.create(secretJwk(text))],
+  [
+    'a member that is not enumerable',
+    (text) => Object.defineProperty(secretJwk(text), 'k', { enumerable: false }),
+  ],
 ])("one tenant's key from a getter never stands in for another's, as %s", async (_, wrap) => {
   const verify = createVerifier({ ...jwt, key: ({ header }) => wrap(secret + header.org) });
   expect(await verdict(verify(tokenOf('a', { org: 'a' })))).toBe('ok');
