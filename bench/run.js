@@ -6,7 +6,6 @@ const { join } = require('node:path');
 const { drawChart } = require('./chart');
 const { ALGORITHMS } = require('./fixtures');
 const { SHAPES } = require('./footprint');
-
 const { INPUTS } = require('./limits');
 
 const SLOW_WORK = ['RS256 signing', 'ES384 verifying', 'ES512 verifying', 'RS256 verifying'];
