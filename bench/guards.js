@@ -56,15 +56,6 @@ function withRust({ algorithm, publicText }, wrap, verify) {
 const GUARDS = {
   jwtgate: ({ publicText, algorithm }, cache) => ours(publicText, algorithm, cache),
 
-  'jwtgate, key getter': ({ publicText, algorithm }, cache) =>
-    cache ? ours(() => publicText, algorithm, cache) : undefined,
-
-  'jwtgate, remote set': ({ publicKey, algorithm }, cache) => {
-    if (!cache || algorithm === 'HS256') return undefined;
-    const fetch = async () => Response.json(publicSet(publicKey));
-    return ours(remoteKeys(`${issuer}jwks`, { fetch }), algorithm, cache);
-  },
-
   'fast-jwt': ({ publicText: key, algorithm }, cache) => {
     const rules = { algorithms: [algorithm], allowedIss: issuer, allowedAud: audience };
     return fromSync(fastJwt.createVerifier({ key, cache, ...rules }));
@@ -128,4 +119,16 @@ async function makeGuards(keys, cache, names = Object.keys(GUARDS)) {
   return guards;
 }
 
-module.exports = { makeGuards };
+/** jwtgate with each source of keys. */
+function guardsByKeySource({ publicKey, publicText, algorithm }) {
+  const fetch = async () => Response.json(publicSet(publicKey));
+  return {
+    'fixed key': ours(publicText, algorithm, true),
+    'key getter': ours(() => publicText, algorithm, true),
+    ...(algorithm !== 'HS256' && {
+      'remote set': ours(remoteKeys(`${issuer}jwks`, { fetch }), algorithm, true),
+    }),
+  };
+}
+
+module.exports = { guardsByKeySource, makeGuards };

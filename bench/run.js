@@ -12,6 +12,7 @@ const SLOW_WORK = ['RS256 signing', 'ES384 verifying', 'ES512 verifying', 'RS256
 
 const PARTS = {
   returning: ['verifying', '500 live tokens coming back, caches on', ALGORITHMS],
+  sources: ['verifying', 'The same tokens, by where the key comes from', ALGORITHMS],
   fresh: ['verifying', 'Every token new, caches off', ALGORITHMS],
   single: ['verifying', 'Every token new, one call at a time', ALGORITHMS],
   forged: ['verifying', 'Forged tokens', ALGORITHMS],

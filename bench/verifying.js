@@ -1,6 +1,6 @@
 const { randomBytes } = require('node:crypto');
 const { makeKeys, makeTokens } = require('./fixtures');
-const { makeGuards } = require('./guards');
+const { guardsByKeySource, makeGuards } = require('./guards');
 const { compare, mapValues, rateOf } = require('./measure');
 
 /** As much of an Express request as any contender reads. */
@@ -26,7 +26,7 @@ class Request {
 
 const response = { setHeader() {} };
 
-function race(guards, tokens, { inFlight, mustPass }) {
+function race(guards, tokens, { inFlight, mustPass, baseline = 'fast-jwt' }) {
   // Through bytes, so that each header is one flat string, as Node's parser makes it.
   const headers = tokens.map((token) => Buffer.from(`Bearer ${token}`).toString('latin1'));
   const runnerOf = (guard, name) => {
@@ -37,14 +37,20 @@ function race(guards, tokens, { inFlight, mustPass }) {
     };
     return () => rateOf(call, inFlight);
   };
-  return compare(mapValues(guards, runnerOf), 'fast-jwt');
+  return compare(mapValues(guards, runnerOf), baseline);
 }
 
-const goodTokens = (cache, inFlight) => async (algorithm, names) => {
+const goodTokens = (cache, inFlight) => async (algorithm) => {
   const keys = makeKeys(algorithm);
-  const guards = await makeGuards(keys, cache, names);
+  const guards = await makeGuards(keys, cache);
   return race(guards, await makeTokens(keys, 500), { inFlight, mustPass: true });
 };
+
+async function sources(algorithm) {
+  const keys = makeKeys(algorithm);
+  const rules = { inFlight: 32, mustPass: true, baseline: 'fixed key' };
+  return race(guardsByKeySource(keys), await makeTokens(keys, 500), rules);
+}
 
 const badTokens = (spoil) => async (algorithm) => {
   const keys = makeKeys(algorithm);
@@ -56,6 +62,7 @@ const badTokens = (spoil) => async (algorithm) => {
 
 module.exports = {
   returning: goodTokens(true, 32),
+  sources,
   fresh: goodTokens(false, 32),
   single: goodTokens(false, 1),
   forged: badTokens((token) => token),

@@ -50,7 +50,7 @@ const STEPS: readonly Step<Trial>[] = [
 function read(trial: Trial): MaybePromise<void> {
   const { setup, token } = trial;
   checkSize(token, setup.maxTokenLength);
-  const known = setup.cache?.get((trial.digest = digestOf(token)));
+  const known = setup.cache?.find((trial.digest = digestOf(token)));
   if (known) {
     trial.contents = known.contents;
     trial.rememberedKey = known.verifiedBy;
@@ -95,7 +95,7 @@ function askTheApp(trial: Trial): MaybePromise<void> {
   const { setup, digest, policy, method, contents, verifiedBy } = trial;
   return andThen(runCallbacks(policy.rules, contents, trial.req), (claims) => {
     trial.claims = claims;
-    if (verifiedBy && method.isCacheable) setup.cache?.set(digest, { contents, verifiedBy });
+    if (verifiedBy && method.isCacheable) setup.cache?.add({ digest, contents, verifiedBy });
   });
 }
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { MaybePromise } from '../maybe-async';
 import { checkOptions } from '../options';
-import { createCache } from './cache';
+import { TokenCache } from './cache';
 import type { Contents } from './contents';
 import { createDecoder } from './envelope';
 import { copyJson } from './json';
@@ -24,7 +24,7 @@ export function createTokenCheck(options: VerifierOptions<unknown>): TokenCheck 
     maxTokenLength: options.maxTokenLength,
     decode: createDecoder(options),
     policyFor: createPolicyFinder({ ...options }),
-    cache: createCache(options.cache),
+    cache: options.cache === false ? undefined : new TokenCache(options.cache),
   };
   return (token, req) => runTrial(setup, token, req);
 }

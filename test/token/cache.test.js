@@ -1,3 +1,4 @@
+const { hash } = require('node:crypto');
 const { createSigner, createVerifier, jwtMiddleware } = require('jwtgate');
 const { get, guarded } = require('../support/http');
 const { keysFor, pem, secret } = require('../support/keys');
@@ -80,6 +81,20 @@ test("one tenant's entry never serves another's request", async () => {
   await get(app, token, '/a').expect(200);
   await get(app, token, '/b').expect(401);
   await get(app, token, '/a').expect(200);
+});
+
+test("a forged token whose hash begins like a good one's gets nothing from it", async () => {
+  const startOf = (token) => hash('sha256', token).slice(0, 8);
+  const goodByStart = new Map();
+  let forged;
+  for (let n = 0; !forged || !goodByStart.has(startOf(forged)); n++) {
+    const token = craft({ exp: 4e9, n });
+    goodByStart.set(startOf(token), token);
+    forged = token.slice(0, token.lastIndexOf('.') + 1);
+  }
+  const verify = createVerifier(jwt);
+  expect(await verdict(verify(goodByStart.get(startOf(forged))))).toBe('ok');
+  expect(await verdict(verify(forged))).toBe('signature_invalid');
 });
 
 test('what one caller changes, at any depth, no other sees', async () => {
