@@ -84,16 +84,13 @@ test("one tenant's entry never serves another's request", async () => {
 });
 
 test("a forged token whose hash begins like a good one's gets nothing from it", async () => {
-  const startOf = (token) => hash('sha256', token).slice(0, 8);
-  const goodByStart = new Map();
-  let forged;
-  for (let n = 0; !forged || !goodByStart.has(startOf(forged)); n++) {
-    const token = craft({ exp: 4e9, n });
-    goodByStart.set(startOf(token), token);
-    forged = token.slice(0, token.lastIndexOf('.') + 1);
-  }
-  const verify = createVerifier(jwt);
-  expect(await verdict(verify(goodByStart.get(startOf(forged))))).toBe('ok');
+  const key = 'a'.repeat(32);
+  // Found by trying one `n` after another.
+  const good = craft({ exp: 4e9, n: 139971 }, undefined, key);
+  const forged = craft({ exp: 4e9, n: 143637 }, undefined, 'b'.repeat(32));
+  expect(hash('sha256', forged).slice(0, 8)).toBe(hash('sha256', good).slice(0, 8));
+  const verify = createVerifier({ ...jwt, key });
+  expect(await verdict(verify(good))).toBe('ok');
   expect(await verdict(verify(forged))).toBe('signature_invalid');
 });
 
