@@ -9,11 +9,14 @@ function property(name, arbitraries, check, numRuns = 200) {
   const settings = isFuzzing
     ? { numRuns: Infinity, interruptAfterTimeLimit: FUZZ_MS }
     : { numRuns, seed: 7519 };
-  const holds = async (...values) => {
-    await check(...values);
-    closeServers();
+  let lastRun;
+  const holds = (...values) => (lastRun = Promise.resolve(check(...values)).then(closeServers));
+  const run = async () => {
+    await fc.assert(fc.asyncProperty(...arbitraries, holds), settings);
+    // The time limit abandons a run, which may be hanging, or about to close the next test's server.
+    await lastRun;
   };
-  test(name, () => fc.assert(fc.asyncProperty(...arbitraries, holds), settings), FUZZ_MS + 60_000);
+  test(name, run, FUZZ_MS + 60_000);
 }
 
 const anyText = fc.oneof(
