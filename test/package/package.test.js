@@ -141,6 +141,23 @@ describe('the packed tarball', () => {
     expect(report).toMatchObject({ success: true, numPassedTestSuites: 3 });
   });
 
+  test("loads jwtgate/jwe under Jest with the testing page's settings", () => {
+    install('@swc/core @swc/jest');
+    write('swc.config.js', blocksOf('docs/testing.md', 'js')[0]);
+    write(
+      'jwe.test.js',
+      `const { createSigner, createVerifier } = require('jwtgate');
+      const { decrypter, encrypter } = require('jwtgate/jwe');
+      const jwe = { key: 'x'.repeat(32), algorithm: 'dir', encryption: 'A256GCM' };
+      test('opens', async () => {
+        const token = await createSigner({ encrypt: encrypter(jwe) })({ sub: '1' });
+        expect((await createVerifier({ decrypt: decrypter(jwe) })(token)).claims.sub).toBe('1');
+      });`,
+    );
+    const report = JSON.parse(sh(cwd, 'npx jest --config swc.config.js --json jwe.test.js'));
+    expect(report).toMatchObject({ success: true, numPassedTests: 1 });
+  });
+
   test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
     expect(existsSync(join(cwd, 'node_modules/@types/express'))).toBe(false);
     expect(compile(compiler, ['types.mts'])).toBe('');
