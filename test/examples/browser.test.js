@@ -10,12 +10,14 @@ const OFFLINE = [
   'disable-sync',
 ];
 
+jest.setTimeout(90_000);
+
 describeWith('chromium', 'the example page', () => {
   let browser;
   beforeAll(async () => {
     const args = ['disable-gpu', 'no-first-run', ...OFFLINE].map((flag) => `--${flag}`);
     browser = await chromium.launch({ executablePath: findProgram('chromium'), args });
-  }, 90_000);
+  });
   afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
   afterAll(() => browser.close());
 
@@ -27,7 +29,10 @@ describeWith('chromium', 'the example page', () => {
   const claimsOn = async (page) => JSON.parse(await page.locator('#claims').innerText());
 
   async function logIn(url, name, password = `${name}-demo`) {
-    const page = await (await browser.newContext()).newPage();
+    const context = await browser.newContext();
+    // Shorter than the test's own limit, so that a failure names its step.
+    context.setDefaultTimeout(30_000);
+    const page = await context.newPage();
     await page.goto(url);
     await page.getByLabel('Email').fill(`${name}@example.com`);
     await page.getByLabel('Password').fill(password);
@@ -58,6 +63,8 @@ describeWith('chromium', 'the example page', () => {
     const [first, second] = [await logIn(url, 'admin'), await logIn(url, 'admin')];
     await press(first, 'Admin route');
     await shows(first, 'activity', /200 \/admin/);
+    // The last step of this tab's update, which must not be the one to meet the logout.
+    await shows(first, 'logins', /^This browser.*\nElsewhere/);
     await shows(second, 'logins', /^Elsewhere.*\nThis browser/);
     await press(second, 'Log out everywhere');
     await shows(second, 'login', 'Log in');

@@ -89,7 +89,8 @@ test('an emptied set stops a token that was just accepted', async () => {
 });
 
 function endless(req, res) {
-  const write = () => res.destroyed || res.write(' '.repeat(65_536), write);
+  const write = () => res.write(' '.repeat(res.writableHighWaterMark));
+  res.on('drain', write);
   write();
 }
 
