@@ -240,6 +240,7 @@ test.each([
     (key) => jwk(createSecretKey(key, 'utf8'), { ext: true, note: null }),
   ],
   ['an instance with a private field', (text) => new HiddenJwk(text)],
+  ['an object with no prototype', (text) => Object.assign(Object.create(null), secretJwk(text))],
   ['inherited members', (text) => Object.create(secretJwk(text))],
   [
     'a member that is not enumerable',

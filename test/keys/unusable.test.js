@@ -79,6 +79,11 @@ test('a small RSA key needs allowWeakKey', async () => {
   expect(await verdict(createVerifier(allowed)(await createSigner(allowed)({})))).toBe('ok');
 });
 
+test('loadKey refuses a key that is set aside for encryption', () => {
+  const load = () => loadKey(jwk(publicKey, { use: 'enc' }), { algorithm: 'ES256' });
+  expect(mistake(load)).toMatch(/forbid it to verify/);
+});
+
 test('loadKey reads one key only', () => {
   const keys = [jwk(publicKey), jwk(keyPair('P-256', 'other').publicKey)];
   expect(mistake(() => loadKey({ keys }, { algorithm: 'ES256' }))).toMatch(/has several/);

@@ -168,6 +168,15 @@ describe('a slow route', () => {
     await visit(api, stale).expect(401);
   });
 
+  test('cannot keep more than 256 replaced tokens in their grace', async () => {
+    const { api, first, finish } = await startSlow();
+    const jars = [first];
+    while (jars.length < 260) jars.push(jarOf(await visit(api, jars.at(-1))).slice(1));
+    await finish();
+    await visit(api, jars.at(-256)).expect(200);
+    await visit(api, jars.at(-257)).expect(401);
+  });
+
   test('whose client has gone leaves the old cookie working', async () => {
     const { api, first, pending, res } = await startSlow();
     pending.abort();

@@ -321,3 +321,17 @@ test('with no grace, a clock that runs behind gives none either', async () => {
   api.clock.advance(-1);
   await api.refresh(first).expect(401);
 });
+
+test('only the last 256 replaced tokens have a grace, also while the store fails', async () => {
+  captureWarnings();
+  const store = memoryStore();
+  const { replace } = store;
+  const api = await serveSessions({ store });
+  const answers = [await api.tokens()];
+  while (answers.length < 257) answers.push(await api.refreshed(answers.at(-1)));
+  // The rotation is stored, but not the note that its answer was sent.
+  store.replace = jest.fn().mockRejectedValue(new Error('down')).mockImplementationOnce(replace);
+  await api.refreshed(answers.at(-1));
+  await api.refreshed(answers[1]);
+  await api.refresh(answers[0]).expect(401);
+});
