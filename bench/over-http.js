@@ -6,6 +6,8 @@ const { compare, mapValues } = require('./measure');
 
 const CONNECTIONS = 32;
 const ROUND_SECONDS = 0.3;
+// Rounds over HTTP vary more than those in one process.
+const ROUNDS = 51;
 
 async function requestsASecond({ port, tokens }) {
   const requests = tokens.map((token) => ({ headers: { authorization: `Bearer ${token}` } }));
@@ -37,7 +39,7 @@ async function race(order) {
     server.send(order);
     const [targets] = await once(server, 'message');
     const runners = mapValues(targets, (target) => () => requestsASecond(target));
-    return await compare(runners, 'unguarded');
+    return await compare(runners, 'unguarded', ROUNDS);
   } finally {
     server.kill();
   }
