@@ -12,10 +12,20 @@ const CURVE_SIGNATURE_BYTES: Record<string, number> = {
   Ed448: 114,
 };
 
-function mac(algorithm: Algorithm, key: Key, input: string): Buffer {
-  const hmac = createHmac(algorithm.hash as string, key.object).update(input);
-  // By way of text: `digest()` allocates outside Node's buffer pool, which costs a third more.
-  return Buffer.from(hmac.digest('binary'), 'binary');
+/** As text: `digest()` allocates outside Node's buffer pool, which costs a third more. */
+function mac(algorithm: Algorithm, key: Key, input: string): string {
+  return createHmac(algorithm.hash as string, key.object)
+    .update(input)
+    .digest('binary');
+}
+
+/** One buffer for each length of MAC, which is filled anew for each comparison. */
+const macBuffers = new Map([32, 48, 64].map((length) => [length, Buffer.alloc(length)]));
+
+function isSameMac(signature: Buffer, expected: string): boolean {
+  const buffer = macBuffers.get(expected.length) as Buffer;
+  buffer.write(expected, 'binary');
+  return signature.length === buffer.length && timingSafeEqual(signature, buffer);
 }
 
 export function createSignature(
@@ -23,7 +33,7 @@ export function createSignature(
   key: Key,
   input: string,
 ): MaybePromise<Buffer> {
-  if (usesSecret(algorithm)) return mac(algorithm, key, input);
+  if (usesSecret(algorithm)) return Buffer.from(mac(algorithm, key, input), 'binary');
   const data = Buffer.from(input);
   const keyOptions = { key: key.object, ...algorithm.options };
   return schedule(
@@ -39,10 +49,7 @@ export function verifySignature(
   input: string,
   signature: Buffer,
 ): MaybePromise<boolean> {
-  if (usesSecret(algorithm)) {
-    const expected = mac(algorithm, key, input);
-    return signature.length === expected.length && timingSafeEqual(signature, expected);
-  }
+  if (usesSecret(algorithm)) return isSameMac(signature, mac(algorithm, key, input));
   // OpenSSL would take a PSS signature with its leading zero cut off: a second spelling.
   if (signature.length !== (CURVE_SIGNATURE_BYTES[key.kind] ?? Math.ceil(key.bits / 8))) {
     return false;
