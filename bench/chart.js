@@ -1,5 +1,5 @@
 const ROW = 20;
-const LABEL_WIDTH = 190;
+const LABEL_WIDTH = 215;
 const BAR_WIDTH = 170;
 const PANEL_WIDTH = LABEL_WIDTH + BAR_WIDTH + 70;
 
