@@ -28,7 +28,10 @@ function flatten(value: unknown, parts: unknown[], depth: number): unknown[] {
     return parts;
   }
   // An instance of a class may hold its key where we cannot look, so it equals nothing.
-  if (!isPlain(value)) parts.push(NaN);
+  if (!isPlain(value)) {
+    parts.push(NaN);
+    return parts;
+  }
   const names = Object.getOwnPropertyNames(value);
   parts.push(Array.isArray(value) ? Array : Object, names.length);
   for (const name of names) {

@@ -17,14 +17,10 @@ export function isNested(value: unknown): value is Members {
   return typeof value === 'object' && value !== null;
 }
 
-function hasNested(object: Members, name: string): boolean {
-  return isNested(object[name]) && Object.hasOwn(object, name);
-}
-
 export function nestedNames(object: Members): string[] {
   const names: string[] = [];
   for (const name in object) {
-    if (hasNested(object, name)) names.push(name);
+    if (isNested(object[name]) && Object.hasOwn(object, name)) names.push(name);
   }
   return names;
 }
@@ -33,10 +29,7 @@ export function isTooDeep(value: unknown, levelsLeft = MAX_DEPTH): boolean {
   if (!isNested(value)) return false;
   if (levelsLeft === 0) return true;
   if (isList(value)) return value.some((member) => isTooDeep(member, levelsLeft - 1));
-  for (const name in value) {
-    if (hasNested(value, name) && isTooDeep(value[name], levelsLeft - 1)) return true;
-  }
-  return false;
+  return nestedNames(value).some((name) => isTooDeep(value[name], levelsLeft - 1));
 }
 
 export function copyObject(object: Members, nested: readonly string[]): Record<string, unknown> {
