@@ -10,6 +10,7 @@ const OFFLINE = [
   'disable-sync',
 ];
 
+// Longer than Playwright's 30 s for one step, so that a failure names its step.
 jest.setTimeout(90_000);
 
 describeWith('chromium', 'the example page', () => {
@@ -29,10 +30,7 @@ describeWith('chromium', 'the example page', () => {
   const claimsOn = async (page) => JSON.parse(await page.locator('#claims').innerText());
 
   async function logIn(url, name, password = `${name}-demo`) {
-    const context = await browser.newContext();
-    // Shorter than the test's own limit, so that a failure names its step.
-    context.setDefaultTimeout(30_000);
-    const page = await context.newPage();
+    const page = await (await browser.newContext()).newPage();
     await page.goto(url);
     await page.getByLabel('Email').fill(`${name}@example.com`);
     await page.getByLabel('Password').fill(password);

@@ -10,11 +10,8 @@ const { jwk, keysFor, pem, secret } = require('../support/keys');
 const { captureWarnings, craft, jwt, mistake, refusal, verdict } = require('../support/tokens');
 
 const tokenOf = (name, hints) => craft({ exp: 4e9 }, { alg: 'HS256', ...hints }, secret + name);
-const named = (name, members) => ({
-  kty: 'oct',
-  k: Buffer.from(secret + name).toString('base64url'),
-  ...members,
-});
+const secretJwk = (text, members) => jwk(createSecretKey(text, 'utf8'), members);
+const named = (name, members) => secretJwk(secret + name, members);
 
 test.each([
   ['HS256', false],
@@ -212,8 +209,6 @@ describe('jwksEndpoint', () => {
   });
 });
 
-const secretJwk = (text) => ({ kty: 'oct', k: Buffer.from(text).toString('base64url') });
-
 class HiddenJwk {
   kty = 'oct';
   #k;
@@ -235,10 +230,7 @@ test.each([
       ]),
   ],
   ['a description with unset members', (key) => ({ key, keyId: undefined })],
-  [
-    'a JWK with other values',
-    (key) => jwk(createSecretKey(key, 'utf8'), { ext: true, note: null }),
-  ],
+  ['a JWK with other values', (text) => secretJwk(text, { ext: true, note: null })],
   ['an instance with a private field', (text) => new HiddenJwk(text)],
   ['an object with no prototype', (text) => Object.assign(Object.create(null), secretJwk(text))],
   ['inherited members', (text) => Object.create(secretJwk(text))],
