@@ -4,7 +4,10 @@ const { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } = require('node
 const { join } = require('node:path');
 
 /** Every release that later builds must stay compatible with. */
-const RELEASES = [{ version: '0.1.0', commit: 'f82fa2be60bbeae97ad6482ae6824e74683d31a0' }];
+const RELEASES = [
+  { version: '0.1.0', commit: 'f82fa2be60bbeae97ad6482ae6824e74683d31a0' },
+  { version: '0.2.0', commit: 'c2bc4140ceabb4bea836ff310f1190b0552710ad' },
+];
 
 const ROOT = join(__dirname, '..');
 // Here git, ESLint, Prettier and Jest ignore a release, and it finds its dependencies.

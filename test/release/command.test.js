@@ -5,6 +5,7 @@ const { listen } = require('../support/http');
 const { jwk, keysFor, secret } = require('../support/keys');
 const { describeWithRelease } = require('../support/release');
 const { scratchFolder } = require('../support/scratch');
+const { craft, inAnHour } = require('../support/tokens');
 
 const ROOT = join(__dirname, '..', '..');
 const NAMES = '--issuer https://id.test --audience api';
@@ -18,6 +19,7 @@ const USES = {
   signWithVariable: `sign {"sub":"ada"} ${WEAK_SECRET} --json`,
   inspectWithFile: `inspect $TOKEN ${LOCKED_KEY} ${NAMES} --allow-padding --json`,
   inspectWithVariable: `inspect $TOKEN ${WEAK_SECRET} --json`,
+  inspectNumericIds: `inspect $TOKEN ${WEAK_SECRET} --allow-numeric-ids --json`,
   inspectWithUrl: `inspect $TOKEN --algorithm ES256 --jwks-url $URL ${NAMES} --json`,
 };
 
@@ -93,9 +95,23 @@ describeWithRelease('the command', (release) => {
     expect(reports[1]).toEqual(reports[0]);
   });
 
+  test('inspect takes a numeric id when told to', async () => {
+    const key = Buffer.from(secret.slice(0, 16), 'hex');
+    const TOKEN = craft({ sub: 7, exp: inAnHour() }, undefined, key);
+    await jsonOf(ROOT, USES.inspectWithVariable, { TOKEN }, 1);
+    expect(await jsonOf(ROOT, USES.inspectNumericIds, { TOKEN })).toMatchObject({ verified: true });
+  });
+
   test('exits with 1 for a refused token, and with 2 for wrong use', async () => {
     const refusal = await jsonOf(ROOT, USES.inspectWithVariable, { TOKEN: 'a.b' }, 1);
     expect(refusal).toMatchObject({ verified: false, errors: [{ code: 'token_malformed' }] });
     expect(await jsonOf(ROOT, 'keygen --json', {}, 2)).toMatchObject({ error: 'wrong_use' });
+  });
+
+  test('exits with 3 for a key set that is unavailable', async () => {
+    const { url } = await listen((req, res) => res.writeHead(500).end());
+    const { token } = await jsonOf(ROOT, USES.signWithFile);
+    const report = await jsonOf(ROOT, USES.inspectWithUrl, { TOKEN: token, URL: url }, 3);
+    expect(report).toMatchObject({ errors: [{ code: 'keys_unavailable' }] });
   });
 });

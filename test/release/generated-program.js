@@ -1,6 +1,6 @@
-// Writes a TypeScript program that uses everything in a release's API reports.
+// Writes a TypeScript program that uses everything in one of a release's API reports.
 //
-// The program restates the reports in a namespace, with each mention of a public type pointing at
+// The program restates the report in a namespace, with each mention of a public type pointing at
 // today's. So a type is compared one level deep, and what it mentions is compared in its own turn.
 // That lets a union or a `Guard` grow without failing every type that mentions it.
 const ts = require('typescript');
@@ -9,12 +9,15 @@ const { readReport } = require('./reports');
 /** Programs only hand these to us, so they may accept more. So may `…Options` and unions. */
 const ONLY_PASSED_IN = new Set([
   ...['TokenRules', 'SignOverrides', 'KeyDescription', 'KeyGetter', 'Jwk'],
-  ...['JsonCodec', 'StandardSchema', 'RedisClient'],
+  ...['JsonCodec', 'StandardSchema', 'RedisClient', 'SqliteDatabase', 'Params'],
+  ...['WithSecretOrKey', 'WithSecretOrKeyProvider'],
 ]);
 /** Programs only get these from us, so they may gain members. Any other type goes both ways. */
 const ONLY_HANDED_OUT = new Set([
   ...['Guard', 'Sessions', 'JwtError', 'ConfigError', 'RemoteKeys', 'LoginInfo'],
   ...['SessionResponse', 'VerifiedToken', 'DebugEvent', 'TestIssuer', 'StoreCheck'],
+  ...['VerifiedUser', 'LoginEvent', 'OneTimeTokens', 'McpAuthInfo', 'DpopToken'],
+  ...['SkippableMiddleware', 'UnauthorizedError', 'Strategy'],
 ]);
 
 const PRELUDE = `
@@ -30,24 +33,24 @@ const angled = (types) => (types.length > 0 ? `<${types.join(', ')}>` : '');
 const assignable = (from, to) => `some<${from}>() satisfies ${to};`;
 const sampleFor = ({ constraint }) => (constraint ? `${constraint.getText()} & Sample` : 'Sample');
 
-/** The reports as one file, and for each public name the entry points that export it. */
-function mergeReports(release) {
-  const [imports, declarations, entryPointsOf] = [new Set(), new Set(), new Map()];
-  for (const entryPoint of release.entryPoints) {
-    for (const statement of parse(readReport(release, entryPoint)).statements) {
-      const text = statement.getText();
-      (ts.isImportDeclaration(statement) ? imports : declarations).add(
-        text.replace(/^export /, ''),
-      );
-      if (!text.startsWith('export ')) continue;
-      const name = nameOf(statement);
-      entryPointsOf.set(name, new Set(entryPointsOf.get(name)).add(entryPoint));
+/** One entry point's report: its imports, its declarations, and the name that each is exported as. */
+function openReport(release, entryPoint) {
+  const [imports, declarations, exportedAs] = [[], [], new Map()];
+  for (const statement of parse(readReport(release, entryPoint)).statements) {
+    const text = statement.getText();
+    if (ts.isImportDeclaration(statement)) imports.push(text);
+    else if (ts.isExportDeclaration(statement)) {
+      for (const { propertyName, name } of statement.exportClause.elements)
+        exportedAs.set(propertyName.text, name.text);
+    } else {
+      declarations.push(text.replace(/^export /, ''));
+      if (text.startsWith('export ')) exportedAs.set(nameOf(statement), nameOf(statement));
     }
   }
-  return { imports, entryPointsOf, file: parse([...declarations].join('\n')) };
+  return { imports, exportedAs, file: parse(declarations.join('\n')) };
 }
 
-/** A checker for the reports, which knows the members that an interface inherits. */
+/** A checker for the report, which knows the members that an interface inherits. */
 function checkerFor(file) {
   const options = { strict: true, types: [], lib: ['lib.es5.d.ts'] };
   const host = ts.createCompilerHost(options);
@@ -58,19 +61,26 @@ function checkerFor(file) {
 }
 
 /** One statement to a line, so that the line of an error says what broke. */
-function generateProgram(release) {
-  const { imports, entryPointsOf, file } = mergeReports(release);
+function generateProgram(release, entryPoint) {
+  const { imports, exportedAs, file } = openReport(release, entryPoint);
+  const main = openReport(release, 'jwtgate');
   const checker = checkerFor(file);
-  const aliasOf = (entryPoint) => entryPoint.replace(/\W/g, '_');
+  const declarationOf = (report, name) =>
+    report.statements.find((statement) => nameOf(statement) === name)?.getText();
+
+  /** A report repeats the main entry point's types that it mentions, and may reuse other names. */
+  function todaysNameOf(name) {
+    if (exportedAs.has(name)) return `entry.${exportedAs.get(name)}`;
+    const isMains = declarationOf(file, name) === declarationOf(main.file, name);
+    return isMains && main.exportedAs.has(name) ? `main.${name}` : undefined;
+  }
 
   /** A node's text, in which public types are today's. What an interface extends is left alone. */
   function restate(node, otherTypesIn = '') {
     if (ts.isHeritageClause(node)) return node.getText();
-    if (ts.isIdentifier(node) && ts.isTypeReferenceNode(node.parent)) {
-      const [entryPoint] = entryPointsOf.get(node.text) ?? [];
-      if (entryPoint) return `${aliasOf(entryPoint)}.${node.text}`;
-      const isReported = file.statements.some((statement) => nameOf(statement) === node.text);
-      return isReported ? otherTypesIn + node.text : node.text;
+    const isMention = ts.isTypeReferenceNode(node.parent) || ts.isTypeQueryNode(node.parent);
+    if (ts.isIdentifier(node) && isMention && declarationOf(file, node.text)) {
+      return todaysNameOf(node.text) ?? otherTypesIn + node.text;
     }
     let [text, position] = ['', node.getStart()];
     node.forEachChild((child) => {
@@ -86,7 +96,8 @@ function generateProgram(release) {
   /** Options are spelled out, because only a literal is checked for members that are unknown. */
   function argumentFor({ type, dotDotDotToken }, wantsOptional) {
     const value = `some<${typeText(type)}>()`;
-    if (!/^\w+(Options|Overrides)\b/.test(type.getText()))
+    const isOptions = /^(\w+Options|\w+Overrides|Params)\b/.test(type.getText());
+    if (!isOptions || checker.getTypeAtLocation(type).getNonNullableType().isUnion())
       return (dotDotDotToken ? '...' : '') + value;
     const members = membersOf(type).filter((member) => wantsOptional || !isOptional(member));
     return `{ ${members.map(({ name }) => `${name}: ${value}.${name}`).join(', ')} }`;
@@ -95,14 +106,17 @@ function generateProgram(release) {
   /** Calls with everything, with and without type arguments, and then with as little as possible. */
   function calls(callee, { parameters, type, typeParameters = [] }) {
     function call(isFull, typeArguments = '') {
-      const bindings = typeParameters.map((parameter) => {
-        const bound =
-          !isFull && parameter.default ? typeText(parameter.default) : sampleFor(parameter);
-        return `type ${parameter.name.text} = ${bound}; `;
-      });
       const list = parameters
         .filter(({ questionToken }) => isFull || !questionToken)
         .map((parameter) => argumentFor(parameter, isFull));
+      const hasValues = list.some((argument) => argument.includes('some<'));
+      const bindings = typeParameters.map((parameter) => {
+        const name = parameter.name.text;
+        const isMentioned = parameters.some((one) => one.getText().split(/\W/).includes(name));
+        const fallback = parameter.default ? typeText(parameter.default) : 'unknown';
+        const isKnown = typeArguments || (isMentioned && (parameter.default ? isFull : hasValues));
+        return `type ${name} = ${isKnown ? sampleFor(parameter) : fallback}; `;
+      });
       const result = `const result = ${callee}${typeArguments}(${list.join(', ')});`;
       return `{ ${bindings.join('')}${result} result satisfies ${type ? typeText(type) : 'object'}; }`;
     }
@@ -173,18 +187,17 @@ function generateProgram(release) {
   }
 
   const restated = file.statements.map((statement) => restate(statement)).join('\n');
-  const uses = file.statements.flatMap((statement) =>
-    [...(entryPointsOf.get(nameOf(statement)) ?? [])].flatMap((entryPoint) =>
-      usesOf(declaredBy(statement), `${aliasOf(entryPoint)}.${nameOf(statement)}`),
-    ),
-  );
+  const uses = file.statements
+    .filter((statement) => exportedAs.has(nameOf(statement)))
+    .flatMap((statement) => usesOf(declaredBy(statement), todaysNameOf(nameOf(statement))));
   return [
     ...imports,
-    ...release.entryPoints.map((name) => `import * as ${aliasOf(name)} from '${name}';`),
+    `import * as entry from '${entryPoint}';`,
+    "import * as main from 'jwtgate';",
     PRELUDE,
     `declare namespace Released {\n${restated}\n}`,
     // Callbacks may annotate `req` with their framework's type.
-    'type AppRequest = IncomingMessage & Sample;',
+    "type AppRequest = import('node:http').IncomingMessage & Sample;",
     `declare namespace WithAppRequest {\n${restated.replaceAll('IncomingMessage', 'AppRequest')}\n}`,
     ...new Set(uses),
   ].join('\n');

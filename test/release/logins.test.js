@@ -1,14 +1,13 @@
-const { createClient } = require('redis');
-const { describeWith } = require('../support/installed');
-const { startRedis } = require('../support/redis-server');
+const { jarOf } = require('../support/cookies');
+const { deferred } = require('../support/http');
 const { describeWithRelease } = require('../support/release');
+const { claimsOf } = require('../support/sessions');
 const { testClock } = require('../support/tokens');
 const { bothDirections, bySecret, serveBuild, SETUPS, today } = require('./deploy');
+const { describeEachSharedStore, sixMethodStore } = require('./shared-stores');
 
 const ADA = { sub: 'ada', roles: ['clerk'] };
 
-/** The `name=value` pairs that an answer sets: the access cookie, then the refresh cookie. */
-const cookiesOf = ({ headers }) => (headers['set-cookie'] ?? []).map((line) => line.split(';')[0]);
 const claimsAt = async (app, tokens) => (await app.use(tokens).expect(200)).body;
 
 async function expectEnded(app, tokens) {
@@ -16,11 +15,66 @@ async function expectEnded(app, tokens) {
   await app.refresh(tokens).expect(401, /refresh_invalid/);
 }
 
-/** `shareStore()` starts an empty store, and gives a function by which a build connects to it. */
+/** What a login has held since 0.2.0. */
+function keepsLaterMembers(deploy) {
+  test('details, auth_time, cnf and "do not remember me" outlast refreshes by turns', async () => {
+    const marks = { auth_time: 1_893_455_000, cnf: { jkt: 'x'.repeat(43) } };
+    const { clock, first, second } = await deploy({
+      cookies: { only: 'refresh' },
+      claims: () => ({ ...ADA, ...marks }),
+      onRefresh: () => ADA,
+      remember: () => false,
+      details: () => ({ device: 'Zoë’s phone' }),
+    });
+    let answer = await first.logIn();
+    for (const app of [second, first, second]) {
+      clock.advance(3600);
+      answer = await app.post('/refresh').set('Cookie', jarOf(answer)).expect(200);
+      expect(claimsOf(answer.body)).toMatchObject(marks);
+      expect(answer.headers['set-cookie']).toEqual([expect.not.stringMatching(/Max-Age|Expires/)]);
+      expect(await app.sessions.list('ada')).toMatchObject([
+        { details: { device: 'Zoë’s phone' }, expiresAt: new Date(clock.now() + 86_400_000) },
+      ]);
+    }
+  });
+
+  test("a login stays bound to its key, and so is not another app's", async () => {
+    const keys = [bySecret.key, `${bySecret.key}other`];
+    const { first, second } = await deploy({}, () => ({ ...bySecret, key: keys.shift() }));
+    const tokens = await first.tokens();
+    await second.refresh(tokens).expect(401, /refresh_invalid/);
+    await first.refresh(tokens).expect(200);
+  });
+
+  test("with graceFrom: 'used', the grace starts when the other sees the next token", async () => {
+    const { clock, first, second } = await deploy({ graceFrom: 'used' });
+    const replaced = await first.tokens();
+    await first.refreshed(replaced);
+    clock.advance(600);
+    const current = await second.refreshed(replaced);
+    await first.use(current).expect(200);
+    clock.advance(31);
+    await second.refresh(replaced).expect(401, /refresh_invalid/);
+    await expectEnded(first, current);
+  });
+
+  test('revokeAll at one refuses a login whose auth is running at the other', async () => {
+    const [began, mayEnd] = [deferred(), deferred()];
+    const auth = async (email) => (began.resolve(), await mayEnd.promise, { email });
+    const { first, second } = await deploy({ auth });
+    const overtaken = first.post('/login', { email: 'ada', password: 'old' }).then();
+    await began.promise;
+    await second.sessions.revokeAll('ada');
+    mayEnd.resolve();
+    expect((await overtaken).status).toBe(401);
+    await first.logIn();
+  });
+}
+
 function takesTurns(release, shareStore) {
   describe.each(bothDirections(release))('%s', (_, firstBuild, secondBuild) => {
     async function deploy(options, setup = () => bySecret) {
-      const [clock, connect] = [testClock(), shareStore()];
+      const [clock, connect] = [testClock(), await shareStore()];
       const serve = (build) =>
         serveBuild(build, { ...setup(build), now: clock.now, store: connect(build), ...options });
       return { clock, first: await serve(firstBuild), second: await serve(secondBuild) };
@@ -47,14 +101,14 @@ function takesTurns(release, shareStore) {
 
       test('cookies open, and are renewed by turns', async () => {
         const { clock, first, second } = await deploy({ cookies: true }, setup);
-        let cookies = cookiesOf(await first.logIn());
+        let cookies = jarOf(await first.logIn());
         const { sid } = (await second.visit(cookies).expect(200)).body;
 
         for (const app of [second, first, second, first]) {
           clock.advance(3600);
           const answer = await app.visit(cookies).expect(200);
           expect(answer.body).toMatchObject({ ...ADA, sid });
-          cookies = cookiesOf(answer);
+          cookies = jarOf(answer);
           expect(cookies).toHaveLength(2);
         }
       });
@@ -64,11 +118,11 @@ function takesTurns(release, shareStore) {
       'with cookies: %j, the refresh cookie alone renews, and logout clears the same names',
       async (cookieOptions) => {
         const { first, second } = await deploy({ cookies: cookieOptions });
-        const original = cookiesOf(await first.logIn());
-        const renewed = cookiesOf(await second.visit(original.slice(1)).expect(200));
-        const rotated = cookiesOf(await first.post('/refresh').set('Cookie', renewed).expect(200));
+        const original = jarOf(await first.logIn());
+        const renewed = jarOf(await second.visit(original.slice(1)).expect(200));
+        const rotated = jarOf(await first.post('/refresh').set('Cookie', renewed).expect(200));
         const logout = await second.post('/logout').set('Cookie', rotated).expect(204);
-        expect(cookiesOf(logout)).toEqual(original.map((cookie) => cookie.replace(/=.*/, '=')));
+        expect(jarOf(logout)).toEqual(original.map((cookie) => cookie.replace(/=.*/, '=')));
         await first.visit(rotated).expect(401, /token_revoked/);
       },
     );
@@ -152,62 +206,23 @@ function takesTurns(release, shareStore) {
       clock.advance(1);
       for (const app of [second, first]) await app.refresh(last).expect(401, /refresh_invalid/);
     });
+
+    test("a prefix or table of the app's own names the same logins in both", async () => {
+      const connect = await shareStore();
+      const serve = (build) => serveBuild(build, { ...bySecret, store: connect(build, 'shop') });
+      const tokens = await (await serve(firstBuild)).tokens();
+      expect(await claimsAt(await serve(secondBuild), tokens)).toMatchObject(ADA);
+    });
+
+    if (release.isAtLeast('0.2.0')) keepsLaterMembers(deploy);
   });
 }
 
 describeWithRelease('logins', (release) => {
-  describe('in a store with only the six methods of the release', () => {
-    function sixMethodStore() {
-      const store = release.require('jwtgate').memoryStore();
-      // A table with five columns would drop any other member of a record.
-      const columns = ({ owner, id, revision, expiresAt, data }) => ({
-        owner,
-        id,
-        revision,
-        expiresAt,
-        data,
-      });
-      return {
-        add: async (record, limit) => store.add(columns(record), limit),
-        get: async (owner, id) => store.get(owner, id),
-        replace: async (record) => store.replace(columns(record)),
-        list: async (owner) => store.list(owner),
-        remove: async (owner, id) => store.remove(owner, id),
-        removeAll: async (owner) => store.removeAll(owner),
-      };
-    }
+  describeEachSharedStore(release, (shareStore) => takesTurns(release, shareStore));
 
-    takesTurns(release, () => {
-      const store = sixMethodStore();
-      return () => store;
-    });
-
-    const contract = today.require('jwtgate/testing').storeContract(sixMethodStore);
+  describe('in a store with only the six methods of the first release', () => {
+    const contract = today.require('jwtgate/testing').storeContract(() => sixMethodStore(release));
     for (const { name, run } of contract) test(`today's contract: ${name}`, run);
-  });
-
-  describeWith('redis-server', 'in one Redis', () => {
-    let redis, client;
-    beforeAll(async () => {
-      redis = await startRedis();
-      client = await createClient({ url: redis.url }).connect();
-    });
-    afterEach(() => client.flushAll());
-    afterAll(async () => {
-      client.destroy();
-      await redis.remove();
-    });
-
-    // With the default prefix, which is part of what is stored.
-    takesTurns(release, () => (build) => build.require('jwtgate/redis').redisStore(client));
-
-    test("a prefix of the app's own names the same logins in both", async () => {
-      const serve = (build) => {
-        const store = build.require('jwtgate/redis').redisStore(client, { prefix: 'shop:' });
-        return serveBuild(build, { ...bySecret, store });
-      };
-      const tokens = await (await serve(release)).tokens();
-      expect(await claimsAt(await serve(today), tokens)).toMatchObject(ADA);
-    });
   });
 });

@@ -2,7 +2,7 @@ const { randomBytes } = require('node:crypto');
 const express = require('express');
 const request = require('supertest');
 const { get, guarded, listen } = require('../support/http');
-const { ALGORITHMS, keyPair, keysFor } = require('../support/keys');
+const { ALGORITHMS, HAS_ML_DSA, keyPair, keysFor, ML_DSA } = require('../support/keys');
 const { describeWithRelease } = require('../support/release');
 const { testClock } = require('../support/tokens');
 const { bothDirections, bySecret } = require('./deploy');
@@ -25,6 +25,8 @@ const ENCRYPTIONS = [
 ];
 
 describeWithRelease('access tokens', (release) => {
+  const later = release.isAtLeast('0.2.0') ? ['ES256K', ...(HAS_ML_DSA ? ML_DSA : [])] : [];
+
   describe.each(bothDirections(release))('%s', (_, maker, taker) => {
     const { authenticate, createSigner } = maker.require('jwtgate');
     const { jwksEndpoint, jwtMiddleware, remoteKeys } = taker.require('jwtgate');
@@ -34,7 +36,7 @@ describeWithRelease('access tokens', (release) => {
       expect(body.user).toMatchObject(claims);
     }
 
-    test.each([...ALGORITHMS, 'Ed25519'])('signed with %s', async (algorithm) => {
+    test.each([...ALGORITHMS, 'Ed25519', ...later])('signed with %s', async (algorithm) => {
       const { privateKey, publicKey } = keysFor(algorithm);
       const token = await createSigner({ key: privateKey, algorithm })(CLAIMS);
       await expectOpens(token, { key: publicKey, algorithm });

@@ -46,17 +46,19 @@ function describeError({ file, start, messageText }) {
 
 describeWithRelease("under --strict, against today's built types", (release) => {
   const scratch = scratchFolder();
-  const generated = join(scratch, 'generated.mts');
+  const fileFor = (entryPoint) => join(scratch, `${entryPoint.replace('/', '-')}.mts`);
+  const generated = release.entryPoints.map(fileFor);
   const augmenting = join(scratch, 'augmenting.mts');
   const consumer = join(release.folder, 'test', 'package', 'consumer', 'types.mts');
   const examples = ts.sys.readDirectory(join(release.folder, 'examples'), ['.ts']);
 
   let program;
   beforeAll(() => {
-    writeFileSync(generated, generateProgram(release));
+    for (const entryPoint of release.entryPoints)
+      writeFileSync(fileFor(entryPoint), generateProgram(release, entryPoint));
     writeFileSync(augmenting, AUGMENTING_PROGRAM);
     const paths = pathsToToday(release.entryPoints);
-    program = ts.createProgram([generated, augmenting, consumer, ...examples], {
+    program = ts.createProgram([...generated, augmenting, consumer, ...examples], {
       ...OPTIONS,
       paths,
     });
@@ -82,9 +84,14 @@ describeWithRelease("under --strict, against today's built types", (release) => 
     expect(errorsIn(filesIn(DIST))).toEqual([]);
   });
 
-  test('a program that uses every name and member in the reports compiles', () => {
-    expect(readFileSync(generated, 'utf8')).toContain("jwtgate.SessionOptions<Sample>['keyId']");
-    expect(errorsIn([generated])).toEqual([]);
+  test('the generated programs reach down to single options', () => {
+    const main = readFileSync(fileFor('jwtgate'), 'utf8');
+    expect(main).toContain("entry.SessionOptions<Sample>['keyId']");
+    expect(main).toMatch(/entry\.createSessions\(\{.* reuseGrace: /);
+  });
+
+  test.each(release.entryPoints)('a program that uses all of %s compiles', (entryPoint) => {
+    expect(errorsIn([fileFor(entryPoint)])).toEqual([]);
   });
 
   test.each([

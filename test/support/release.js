@@ -2,7 +2,9 @@ const { writeSync } = require('node:fs');
 const { join, posix } = require('node:path');
 const { buildRelease, RELEASES } = require('../../tools/build-release');
 
-function openRelease(folder) {
+const placeOf = (version) => RELEASES.findIndex((release) => release.version === version);
+
+function openRelease(folder, version) {
   const { exports } = require(join(folder, 'package.json'));
   const files = new Map(
     Object.entries(exports)
@@ -11,6 +13,7 @@ function openRelease(folder) {
   );
   return {
     folder,
+    isAtLeast: (other) => placeOf(version) >= placeOf(other),
     entryPoints: [...files.keys()],
     // By path, because Jest maps the package's name to today's source.
     require(entryPoint) {
@@ -26,7 +29,7 @@ function describeWithRelease(title, body) {
     const fullTitle = `${title} (release ${version})`;
     const folder = buildRelease(commit);
     if (folder) {
-      describe(fullTitle, () => void body(openRelease(folder)));
+      describe(fullTitle, () => void body(openRelease(folder, version)));
     } else {
       const advice = `needs commit ${commit.slice(0, 7)}. In a shallow clone: git fetch --unshallow`;
       writeSync(2, `SKIPPED: "${fullTitle}" ${advice}\n`);
