@@ -33,7 +33,7 @@ export default defineConfig(
   { files: ['examples/api/public/**'], languageOptions: { globals: globals.browser } },
   {
     // These compile only inside a project that has installed the package.
-    files: ['test/package/consumer/*ts'],
+    files: ['test/slow/package/consumer/*ts'],
     extends: [typescript.configs.recommended],
     rules: { '@typescript-eslint/no-unused-expressions': 'off' },
   },

@@ -7,10 +7,10 @@ const { memoryStore } = require('../dist');
 const { postgresStore } = require('../dist/postgres');
 const { redisStore } = require('../dist/redis');
 const { sqliteStore } = require('../dist/sqlite');
-const { startPostgres } = require('../test/support/postgres-server');
-const { REDIS_CLIENTS } = require('../test/support/redis-clients');
-const { startRedis } = require('../test/support/redis-server');
-const { POSTGRES_CLIENTS, SQLITE_DRIVERS } = require('../test/support/sql-drivers');
+const { startPostgres } = require('../test/slow/support/postgres-server');
+const { REDIS_CLIENTS } = require('../test/slow/support/redis-clients');
+const { startRedis } = require('../test/slow/support/redis-server');
+const { POSTGRES_CLIENTS, SQLITE_DRIVERS } = require('../test/slow/support/sql-drivers');
 
 /** Brings a folder's files into the system's cache, where those of a busy server are. */
 async function readAll(folder) {

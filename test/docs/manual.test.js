@@ -7,7 +7,7 @@ const { Passport } = require('passport');
 const { blocksOf, PAGES, readPage, runBlock } = require('../support/docs');
 const { get } = require('../support/http');
 const { secret } = require('../support/keys');
-const { ROOT } = require('../support/programs');
+const { ROOT } = require('../support/root');
 const { jwt, mistake, verdict } = require('../support/tokens');
 
 describe('both steps of the move', () => {

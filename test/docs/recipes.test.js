@@ -1,34 +1,11 @@
 const express = require('express');
 const request = require('supertest');
-const { memoryStore } = require('jwtgate');
 const { createTestIssuer } = require('jwtgate/testing');
-const { useChromium } = require('../support/chromium');
 const { CROSS, jarOf, setCookies } = require('../support/cookies');
-const { blocksOf, runCode } = require('../support/docs');
+const { runCode } = require('../support/docs');
 const { eventually, listen } = require('../support/http');
-const { describeWith } = require('../support/installed');
-const { secret } = require('../support/keys');
-const { breakableStore } = require('../support/sessions');
 const { captureWarnings } = require('../support/tokens');
-
-const recipe = (heading, language = 'ts') =>
-  blocksOf('docs/recipes.md', language, `## ${heading}`)[0];
-const ADA = { email: 'ada@example.com', password: 'old password' };
-
-/** What the recipes take as the app's own. */
-function ownParts(env) {
-  const ada = { id: '1', name: 'Ada', ...ADA };
-  const users = {
-    check: async (email, password) => email === ada.email && password === ada.password && ada,
-    find: async (id) => id === ada.id && ada,
-    findByEmail: async (email) => email === ada.email && ada,
-    findOrCreate: jest.fn(async () => ada),
-    checkCode: async (id, code) => code === '123456',
-    setPassword: async (id, password) => (ada.password = password),
-  };
-  const process = { env: { JWT_SECRET: secret, ...env } };
-  return { users, process, store: memoryStore(), sendMail: jest.fn() };
-}
+const { ADA, ownParts, recipe } = require('./recipes');
 
 /** The form recipe, with the routes of another before its own. */
 async function build(headings = [], env) {
@@ -159,54 +136,4 @@ test('a login through another provider', async () => {
     .expect(403);
   await open('/account', jarOf(await post(await provider.token()))).expect({ name: 'Ada' });
   expect(users.findOrCreate.mock.calls).toEqual([['https://issuer.test test-user']]);
-});
-
-describeWith('chromium', 'a single-page app on another origin', () => {
-  const newPage = useChromium();
-
-  test('refreshes once for all calls and tabs, outlasts an outage, and logs out in all', async () => {
-    captureWarnings();
-    const [heading, store, refreshes] = ['Serve a single-page app', breakableStore(), []];
-    const app = express().use('/refresh', (req, res, next) => (refreshes.push(req.method), next()));
-    const api = await listen(app);
-    const script = recipe(heading, 'js').replace('https://api.example.com', api.url);
-    const site = await listen(
-      express()
-        .get('/api.js', (req, res) => res.type('js').send(script))
-        .use((req, res) => res.send('<p>')),
-    );
-    const handler = (req, res) => res.json(req.user);
-    runCode(recipe(heading).replace('https://app.example.com', site.url), {
-      ...ownParts(),
-      store,
-      app,
-      handler,
-    });
-
-    const first = await newPage();
-    const tabs = [first, await first.context().newPage()];
-    const run = (tab, code) => tab.evaluate(`import('/api.js').then(async (page) => ${code})`);
-    const calls = () =>
-      Promise.all(
-        tabs.map((tab) =>
-          run(tab, `Promise.all([1, 2, 3].map(async () => (await page.api('/me')).status))`),
-        ),
-      );
-    const load = () => Promise.all(tabs.map((tab) => tab.goto(site.url).then(() => run(tab, '1'))));
-    const all = (status) => Array(2).fill(Array(3).fill(status));
-
-    await load();
-    expect(await run(first, `(await page.logIn('${ADA.email}', '${ADA.password}')).status`)).toBe(
-      200,
-    );
-    expect([await calls(), refreshes]).toEqual([all(200), []]);
-    // A reload forgets the access token.
-    await load();
-    store.broken = ['get'];
-    expect(await calls()).toEqual(all(503));
-    [store.broken, refreshes.length] = [[], 0];
-    expect([await calls(), refreshes]).toEqual([all(200), ['POST']]);
-    await run(tabs[1], '(await page.logOut()).status');
-    expect([await calls(), await first.context().cookies()]).toEqual([all(401), []]);
-  }, 90_000);
 });

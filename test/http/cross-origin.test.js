@@ -1,10 +1,6 @@
-const express = require('express');
-const helmet = require('helmet');
 const request = require('supertest');
 const { fromCookie, jwtMiddleware } = require('jwtgate');
-const { guarded, listen } = require('../support/http');
-const { useChromium } = require('../support/chromium');
-const { describeWith } = require('../support/installed');
+const { guarded } = require('../support/http');
 const { craft, jwt } = require('../support/tokens');
 
 const token = craft({ exp: 4e9 });
@@ -44,31 +40,4 @@ test('Origin: null is refused, and the detail does not ask to trust it', async (
     expect(text).not.toContain('add it to trustedOrigins');
   }
   await post({ Origin: 'null', 'Sec-Fetch-Site': 'same-origin' }).expect(200);
-});
-
-describeWith('chromium', 'our own form behind helmet, on plain HTTP', () => {
-  // Chromium sends Sec-Fetch-Site to localhost, as it does over HTTPS, but not to another name.
-  const newPage = useChromium('host-resolver-rules=MAP app.test 127.0.0.1, MAP * ~NOTFOUND');
-
-  async function submitForm(options) {
-    // Left on, this directive sends the form to https://, where nothing listens.
-    const contentSecurityPolicy = { directives: { upgradeInsecureRequests: null } };
-    const app = express()
-      .use(helmet({ contentSecurityPolicy, ...options }))
-      .get('/', (req, res) =>
-        res.cookie('t', token).send('<form method="post" action="/save"><button>Save</button>'),
-      )
-      .post('/save', guardOf(), (req, res) => res.send('saved'));
-    const page = await newPage();
-    await page.goto(`http://app.test:${(await listen(app)).port}/`);
-    await page.getByRole('button').click();
-    await page.waitForURL('**/save');
-    return page.locator('body').innerText();
-  }
-
-  test('is refused with a cure, and the cure works', async () => {
-    const detail = await submitForm({});
-    const [, policy] = /helmet\(\{ referrerPolicy: \{ policy: '(.+?)' \} \}\)/.exec(detail);
-    expect(await submitForm({ referrerPolicy: { policy } })).toBe('saved');
-  }, 90_000);
 });

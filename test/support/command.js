@@ -3,8 +3,9 @@ const { join } = require('node:path');
 const { parseEnv } = require('node:util');
 const manifest = require('../../package.json');
 const { secret } = require('./keys');
+const { ROOT } = require('./root');
 
-const PROGRAM = join(__dirname, '..', '..', manifest.bin.jwtgate);
+const PROGRAM = join(ROOT, manifest.bin.jwtgate);
 const WITH_KEY = ['--key-env', 'SECRET', '--algorithm', 'HS256'];
 
 function run(file, args, { input = '', cwd, env } = {}) {

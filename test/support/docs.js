@@ -1,8 +1,8 @@
 const { readdirSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { transformSync } = require('@swc/core');
+const { ROOT } = require('./root');
 
-const ROOT = join(__dirname, '..', '..');
 const PAGES = [
   ...['README.md', 'SECURITY.md', 'CONTRIBUTING.md'],
   ...readdirSync(join(ROOT, 'docs'))

@@ -20,18 +20,18 @@ function lackOf(...programs) {
   return program && { advice: `needs ${program} on PATH. ${cure}` };
 }
 
-/** `describe`, unless something lacks: then it is skipped aloud, and fails in CI if it is curable. */
+/** `describe`, unless something lacks: then it is skipped aloud, or fails under NO_SKIPS if curable. */
 function describeUnless(lack, title, body) {
   if (!lack) return describe(title, body);
   const advice = `"${title}" ${lack.advice}`;
-  if (process.env.CI === 'true' && !lack.isOfThisNode) {
+  if (process.env.NO_SKIPS === 'true' && !lack.isOfThisNode) {
     return test(title, () => Promise.reject(new Error(advice)));
   }
   writeSync(2, `SKIPPED: ${advice}\n`);
   return describe.skip(title, body);
 }
 
-/** `describe` for tests that need a program. Without it they are skipped aloud, and fail in CI. */
+/** `describe` for tests that need a program. Without it they are skipped aloud. */
 const describeWith = (program, title, body) => describeUnless(lackOf(program), title, body);
 
 module.exports = { describeUnless, describeWith, findProgram, lackOf };

@@ -29,7 +29,7 @@ global.afterEach(() => mocker.restoreAllMocks());
 // These register hooks, which must be for all files.
 require('../../test/support/http');
 require('../../test/support/scratch');
-require('../../test/support/stores');
+require('../../test/slow/support/stores');
 
 const root = join(__dirname, '..', '..', 'test');
 const filesIn = (folder) =>

@@ -1,0 +1,94 @@
+const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const request = require('supertest');
+const { createVerifier } = require('jwtgate');
+const { get } = require('../../support/http');
+const { describeUnless, describeWith, lackOf } = require('../../support/installed');
+const { startPostgres } = require('../support/postgres-server');
+const { ROOT } = require('../../support/root');
+const { paste, startExample } = require('../support/programs');
+const { freePort, startRedis } = require('../support/redis-server');
+const { scratchFolder } = require('../../support/scratch');
+const { SQLITE_DRIVERS } = require('../support/sql-drivers');
+const { jwt } = require('../../support/tokens');
+
+const API = 'api/server.ts';
+const admin = { email: 'admin@example.com', password: 'admin-demo' };
+const logIn = (url, body = admin) => request(url).post('/login').send(body);
+
+describeWith('curl', 'what the examples print works as pasted', () => {
+  const short = readdirSync(join(ROOT, 'examples')).filter((name) => /(?<!^demo)\.ts$/.test(name));
+
+  test.each(short)('%s', async (file) => {
+    const { url, output } = await startExample(file);
+    expect(JSON.parse(await paste(output)).sub).toBe('demo');
+    await get(url, undefined, '/me').expect(401);
+  });
+
+  test('the API', async () => {
+    const { output } = await startExample(API);
+    expect(await paste(output)).toMatch(/"user@example.com".*"total":42.*"error":"forbidden"/);
+  });
+});
+
+test('the API refreshes and logs out bearer clients, and limits failed logins', async () => {
+  const { url } = await startExample(API);
+  const { body } = await request(url)
+    .post('/refresh')
+    .send((await logIn(url)).body);
+  await get(url, body.access_token, '/admin').expect(200);
+  await request(url).post('/logout').send(body).expect(204);
+  await get(url, body.access_token, '/admin').expect(401);
+
+  for (const email of [admin.email, 'nobody@example.com']) {
+    await Promise.all([1, 2, 3, 4, 5].map(() => logIn(url, { email, password: 'x' }).expect(401)));
+  }
+  await logIn(url).expect(429);
+});
+
+test.each([
+  ['UTF-8', (text) => text],
+  ['UTF-16 with CRLF', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
+])('the API reads a copy of .env.example, saved as %s', async (_, save) => {
+  const [cwd, port] = [scratchFolder(), await freePort()];
+  const example = readFileSync(join(ROOT, '.env.example'), 'utf8');
+  const filled = example.replace('3000', port).replace('JWT_SECRET=', `$&${jwt.key}`);
+  writeFileSync(join(cwd, '.env'), save(filled));
+  const { url } = await startExample(API, { TOKEN_EXPIRES_IN: '1h' }, cwd);
+  const { body } = await logIn(url);
+  expect([new URL(url).port, body.expires_in]).toEqual([`${port}`, 3600]);
+  expect((await createVerifier(jwt)(body.access_token)).claims.sub).toBe('2');
+});
+
+test('.env.example lists every setting, and a wrong one is named', async () => {
+  const namesIn = (file, pattern) => new Set(readFileSync(join(ROOT, file), 'utf8').match(pattern));
+  expect(namesIn('.env.example', /^\w+(?==)/gm)).toEqual(
+    namesIn('examples/api/settings.ts', /(?<=env\.)[A-Z_]+/g),
+  );
+  await expect(startExample(API, { PORT: 'x' })).rejects.toThrow('Cannot start: PORT must be');
+  await expect(startExample(API, { JWT_SECRET: 'x' })).rejects.toThrow('is 1 bytes long');
+  await expect(startExample(API, { REDIS_URL: 'a', SQLITE_FILE: 'b' })).rejects.toThrow(
+    'only one of',
+  );
+});
+
+const sqliteFile = () => ({ url: join(scratchFolder(), 'logins.db'), remove() {} });
+
+describe.each([
+  ['REDIS_URL', lackOf('redis-server'), startRedis],
+  ['DATABASE_URL', lackOf('initdb'), startPostgres],
+  ['SQLITE_FILE', SQLITE_DRIVERS['node:sqlite'].lack, sqliteFile],
+])('the API', (setting, lack, start) => {
+  describeUnless(lack, `with ${setting}`, () => {
+    test('shares its logins between processes', async () => {
+      const store = await start();
+      try {
+        const env = { PORT: '0', JWT_SECRET: jwt.key, [setting]: store.url };
+        const [one, other] = [await startExample(API, env), await startExample(API, env)];
+        await get(other.url, (await logIn(one.url)).body.access_token, '/me').expect(200);
+      } finally {
+        await store.remove();
+      }
+    }, 90_000);
+  });
+});

@@ -1,0 +1,139 @@
+// Every built-in store, on each driver that the manual names.
+const { mkdtempSync, rmSync } = require('node:fs');
+const { tmpdir } = require('node:os');
+const { join } = require('node:path');
+const { memoryStore } = require('jwtgate');
+const { postgresStore } = require('jwtgate/postgres');
+const { redisStore } = require('jwtgate/redis');
+const { sqliteStore } = require('jwtgate/sqlite');
+const { describeUnless, lackOf } = require('../../support/installed');
+const { startPgBouncer, startPostgres } = require('./postgres-server');
+const { REDIS_CLIENTS } = require('./redis-clients');
+const { startCluster, startRedis } = require('./redis-server');
+const { POSTGRES_CLIENTS, SQLITE_DRIVERS, startPglite } = require('./sql-drivers');
+
+const started = new Map();
+
+/** Starts a server at its first use. The stores of a test file share it. */
+function shared(start) {
+  if (!started.has(start)) started.set(start, start());
+  return started.get(start);
+}
+
+afterAll(async () => {
+  const servers = [...started.values()].reverse();
+  started.clear();
+  for (const server of servers) await (await server).remove();
+});
+
+const memory = () => ({ stores: {}, remove() {} });
+const pgBouncer = async () => startPgBouncer(await shared(startPostgres));
+
+async function cluster() {
+  const nodes = await startCluster();
+  return { url: nodes[0].url, remove: () => Promise.all(nodes.map((node) => node.remove())) };
+}
+
+async function pglite() {
+  const database = await startPglite();
+  return { database, remove: () => database.close() };
+}
+
+function folder() {
+  const path = mkdtempSync(join(tmpdir(), 'jwtgate-sqlite-'));
+  return { path, remove: () => rmSync(path, { recursive: true }) };
+}
+
+// A loaded machine must not turn into a 503.
+const timeout = '20s';
+
+const onRedis = (connect, close) => async (server, space) => {
+  const client = await connect(server);
+  return {
+    store: redisStore(client, { prefix: `${space}:`, timeout }),
+    close: () => close(client),
+  };
+};
+
+const onPostgres = (connect, close) => (server, table) => {
+  const client = connect(server, { max: 4 });
+  return { store: postgresStore(client, { table, timeout }), close: () => close(client) };
+};
+
+const onSqlite = (connect) => (server, space) => {
+  const database = connect(join(server.path, `${space}.db`));
+  database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL');
+  return { store: sqliteStore(database), close: () => database.close() };
+};
+
+function entry(kind, name, lack, server, openOn) {
+  return {
+    kind,
+    name,
+    lack,
+    start: () => shared(server),
+    open: async (space) => ({ close() {}, ...(await openOn(await shared(server), space)) }),
+  };
+}
+
+const noRedis = lackOf('redis-server');
+
+/**
+ * Each has a `kind` (memory, redis, postgres or sqlite), a `name`, a `lack` if it cannot run here,
+ * `start()`, and `open(space)`, which gives `{ store, close }` on a new connection.
+ */
+const STORES = [
+  entry('memory', 'memory', undefined, memory, ({ stores }, space) => ({
+    store: (stores[space] ??= memoryStore()),
+  })),
+  ...Object.entries(REDIS_CLIENTS).flatMap(([name, { connect, connectCluster, close }]) => [
+    entry('redis', name, noRedis, startRedis, onRedis(connect, close)),
+    entry('redis', `${name} on a Cluster`, noRedis, cluster, onRedis(connectCluster, close)),
+  ]),
+  ...Object.entries(POSTGRES_CLIENTS).flatMap(([name, { connect, close }]) => {
+    const [open, noPooler] = [onPostgres(connect, close), lackOf('initdb', 'pgbouncer')];
+    return [
+      entry('postgres', name, lackOf('initdb'), startPostgres, open),
+      entry('postgres', `${name} through PgBouncer`, noPooler, pgBouncer, open),
+    ];
+  }),
+  entry('postgres', 'PGlite', undefined, pglite, ({ database }, table) => ({
+    store: postgresStore(database, { table, timeout }),
+  })),
+  ...Object.entries(SQLITE_DRIVERS).map(([name, { lack, connect }]) =>
+    entry('sqlite', name, lack, folder, onSqlite(connect)),
+  ),
+];
+
+const MAIN_STORES = ['memory', 'node-redis 6', 'pg', ...Object.keys(SQLITE_DRIVERS)].map((main) =>
+  STORES.find(({ name }) => name === main),
+);
+
+let spaces = 0;
+
+/**
+ * `describe`, once for each store, skipping aloud those that cannot run here. `body` gets the
+ * store's `kind` and `name`, and `open(count = 1)`. That resolves to so many stores on the same new,
+ * empty data, each with its own connection as instances of an app have. They close after the test.
+ * @example describeEachStore('logout', ({ open }) => test('…', async () => { const [a, b] = await open(2); }));
+ */
+function describeEachStore(title, body, stores = STORES) {
+  for (const { kind, name, lack, start, open } of stores) {
+    describeUnless(lack, `${title}: ${name}`, () => {
+      const opened = [];
+      beforeAll(start, 120_000);
+      afterEach(() => Promise.all(opened.splice(0).map(({ close }) => close())));
+      body({
+        kind,
+        name,
+        async open(count = 1) {
+          const space = `space_${++spaces}`;
+          for (let index = 0; index < count; index++) opened.push(await open(space));
+          return opened.slice(-count).map(({ store }) => store);
+        },
+      });
+    });
+  }
+}
+
+module.exports = { describeEachStore, MAIN_STORES, STORES };
