@@ -4,13 +4,12 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { mapValues, median } = require('./measure');
 
-const PROCESSES = 21;
+const PROCESSES = 101;
 const [ours, theirs] = ['../dist', 'fast-jwt'].map(
   (name) => `require(${JSON.stringify(require.resolve(name))})`,
 );
 const key = `key: '${'x'.repeat(32)}'`;
 
-// jwtgate loads a part at its first use, so what an app waits for is the second figure of each.
 const WORK = {
   "require('jwtgate')": ours,
   'and make a guard': `${ours}.jwtMiddleware({ ${key}, algorithm: 'HS256' })`,
@@ -34,7 +33,9 @@ async function loading() {
     }
   }
   rmSync(folder, { recursive: true });
-  return mapValues(times, median);
+  const medians = mapValues(times, median);
+  const ratio = medians['and make a guard'] / medians['and make a verifier'];
+  return { ...medians, 'guard over verifier': ratio };
 }
 
 module.exports = { loading };

@@ -1,7 +1,7 @@
 // One contender behind an Express route, in a process of its own. Any message asks for its CPU time.
 const express = require('express');
 const { createSessions } = require('../dist');
-const { makeCheapToExtend } = require('../dist/http/guard/request-layout');
+const { makeCheapToExtend } = require('./internals');
 const { audience, claimsOf, issuer, makeKeys, makeTokens } = require('./fixtures');
 const { makeGuards } = require('./guards');
 

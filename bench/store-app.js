@@ -1,7 +1,7 @@
 // One app with so many logins in its store. It runs a round of the work that its parent names.
 const { on } = require('node:events');
 const { createSessions, createSigner } = require('../dist');
-const { newLoginId, ownerOfLogin, ownerOfSubject } = require('../dist/session/logins/record');
+const { newLoginId, ownerOfLogin, ownerOfSubject } = require('./internals');
 const { audience, claimsOf, issuer, makeKeys } = require('./fixtures');
 const { rateOf } = require('./measure');
 const { errorHandler } = require('./request');

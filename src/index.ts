@@ -1,56 +1,3 @@
-/* eslint-disable @typescript-eslint/no-require-imports -- only `require` can load at once and late */
-import { lazy } from './base/lazy';
-import type { jwtMiddleware as JwtMiddleware } from './http/guard/guard';
-import type { jwksEndpoint as JwksEndpoint } from './http/jwks-endpoint';
-import type { authenticate as Authenticate } from './http/login/authenticate';
-import type { requireAuthentication as RequireAuthentication } from './http/oauth/step-up';
-import type { loadKey as LoadKey } from './keys/read/load-key';
-import type {
-  remoteKeys as RemoteKeys,
-  discoverKeys as DiscoverKeys,
-} from './keys/remote/remote-keys';
-import type { createSessions as CreateSessions } from './session/http/sessions';
-import type { createOneTimeTokens as CreateOneTimeTokens } from './session/logins/one-time-tokens';
-import type { memoryStore as MemoryStore } from './stores/memory';
-import type { createSigner as CreateSigner } from './token/sign/signer';
-import type { createVerifier as CreateVerifier } from './token/verify/verifier';
-
-export const jwtMiddleware = lazy<typeof JwtMiddleware>('jwtMiddleware', () =>
-  require('./http/guard/guard'),
-);
-export const createVerifier = lazy<typeof CreateVerifier>('createVerifier', () =>
-  require('./token/verify/verifier'),
-);
-export const createSigner = lazy<typeof CreateSigner>('createSigner', () =>
-  require('./token/sign/signer'),
-);
-export const authenticate = lazy<typeof Authenticate>('authenticate', () =>
-  require('./http/login/authenticate'),
-);
-export const createSessions = lazy<typeof CreateSessions>('createSessions', () =>
-  require('./session/http/sessions'),
-);
-export const createOneTimeTokens = lazy<typeof CreateOneTimeTokens>('createOneTimeTokens', () =>
-  require('./session/logins/one-time-tokens'),
-);
-export const memoryStore = lazy<typeof MemoryStore>('memoryStore', () =>
-  require('./stores/memory'),
-);
-export const jwksEndpoint = lazy<typeof JwksEndpoint>('jwksEndpoint', () =>
-  require('./http/jwks-endpoint'),
-);
-export const loadKey = lazy<typeof LoadKey>('loadKey', () => require('./keys/read/load-key'));
-export const remoteKeys = lazy<typeof RemoteKeys>('remoteKeys', () =>
-  require('./keys/remote/remote-keys'),
-);
-export const discoverKeys = lazy<typeof DiscoverKeys>('discoverKeys', () =>
-  require('./keys/remote/remote-keys'),
-);
-export const requireAuthentication = lazy<typeof RequireAuthentication>(
-  'requireAuthentication',
-  () => require('./http/oauth/step-up'),
-);
-
 export { ConfigError, JwtError } from './base/errors';
 export {
   fromAuthHeader,
@@ -59,10 +6,21 @@ export {
   fromHeader,
   fromQuery,
 } from './http/guard/extractors';
+export { jwtMiddleware } from './http/guard/guard';
 export { requireAnyScope, requireClaims, requireScopes } from './http/guard/route-rules';
+export { jwksEndpoint } from './http/jwks-endpoint';
+export { authenticate } from './http/login/authenticate';
+export { requireAuthentication } from './http/oauth/step-up';
+export { loadKey } from './keys/read/load-key';
+export { discoverKeys, remoteKeys } from './keys/remote/remote-keys';
+export { createSessions } from './session/http/sessions';
+export { createOneTimeTokens } from './session/logins/one-time-tokens';
+export { memoryStore } from './stores/memory';
 export { decodeUnverified } from './token/compact';
 export { allOf, anyOf, claimEquals, claimIncludes } from './token/claim-rules';
+export { createSigner } from './token/sign/signer';
 export { unsafeNoSignature } from './token/signing-method';
+export { createVerifier } from './token/verify/verifier';
 
 export type { Duration } from './base/duration';
 export type { ClaimFailure, JwtErrorCode, JwtErrorOptions } from './base/errors';

@@ -1,8 +1,10 @@
 // Compares the built public API with the reports in api/. With --update, it rewrites them.
+const { createRequire } = require('node:module');
 const { basename, join } = require('node:path');
-const { Extractor, ExtractorConfig } = require('@microsoft/api-extractor');
 
 const root = join(__dirname, '..');
+const fromSlowTests = createRequire(join(root, 'test', 'slow', 'package.json'));
+const { Extractor, ExtractorConfig } = fromSlowTests('@microsoft/api-extractor');
 const silent = { default: { logLevel: 'none' } };
 
 const entries = Object.values(require('../package.json').exports)

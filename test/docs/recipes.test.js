@@ -4,7 +4,6 @@ const { createTestIssuer } = require('jwtgate/testing');
 const { CROSS, jarOf, setCookies } = require('../support/cookies');
 const { runCode } = require('../support/docs');
 const { eventually, listen } = require('../support/http');
-const { captureWarnings } = require('../support/tokens');
 const { ADA, ownParts, recipe } = require('./recipes');
 
 /** The form recipe, with the routes of another before its own. */

@@ -1,4 +1,3 @@
-import { IncomingMessage } from 'node:http';
 import { callback, checkedWhenRead, expecting, isFunction, oneOf } from '../../base/option-checks';
 import type { Check, OptionChecks } from '../../base/option-checks';
 import { quote } from '../../base/text';
@@ -44,7 +43,9 @@ export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierO
 const REQUEST_PROPERTIES = ['url', 'method', 'socket', 'query', 'params', 'body'];
 
 function isFreeProperty(name: unknown): boolean {
-  return isText(name) && !(name in IncomingMessage.prototype) && !REQUEST_PROPERTIES.includes(name);
+  // Not an import: loading node:http is slow, and few guards set this option.
+  const { prototype } = process.getBuiltinModule('node:http').IncomingMessage;
+  return isText(name) && !(name in prototype) && !REQUEST_PROPERTIES.includes(name);
 }
 
 const userPropertyCheck: Check = (value, name) => {

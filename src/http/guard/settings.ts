@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createClock } from '../../base/clock';
-import { lazy } from '../../base/lazy';
 import type { MaybePromise } from '../../base/maybe-async';
 import { toList } from '../../base/values';
 import type { ParsedToken } from '../../token/parsed-token';
@@ -8,7 +7,7 @@ import { createAudienceWarning, type AudienceWarning } from '../../token/verify/
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { VerifyToken } from '../../token/verify/verify-token';
 import { createBindingCheck, createBindingWarning, type BindingCheck } from '../oauth/binding';
-import type { createDpop as CreateDpop, Dpop } from '../oauth/dpop';
+import { createDpop, type Dpop } from '../oauth/dpop';
 import { createMetadata, type Metadata } from '../oauth/metadata';
 import type { Extractor } from '../types';
 import { DEFAULT_REALM } from './challenge';
@@ -17,9 +16,6 @@ import { createReport } from './debug';
 import { fromAuthHeader } from './extractors';
 import type { MiddlewareOptions } from './options';
 import { createPublicTest } from './public-routes';
-
-// eslint-disable-next-line @typescript-eslint/no-require-imports
-const createDpop = lazy<typeof CreateDpop>('createDpop', () => require('../oauth/dpop'));
 
 /** A token that the verifier has refused. */
 export interface Refusal {

@@ -1,5 +1,4 @@
-const { createVerifier, discoverKeys, jwtMiddleware, remoteKeys } = require('jwtgate');
-const { get, guarded } = require('../../support/http');
+const { createVerifier, discoverKeys, remoteKeys } = require('jwtgate');
 const { json, keySet, published, signedWith, startProvider } = require('../../support/provider');
 const { captureWarnings, craft, mistake, refusal, verdict } = require('../../support/tokens');
 

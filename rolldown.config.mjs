@@ -1,0 +1,33 @@
+// Builds the JavaScript of dist/. Each file adds to the time of loading, so there are few.
+import { readFileSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { defineConfig } from 'rolldown';
+
+const { bin, exports } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
+
+const namesIn = (paths) =>
+  Object.values(paths).flatMap((path) => /dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
+
+export default defineConfig({
+  input: Object.fromEntries(
+    [exports, bin].flatMap(namesIn).map((name) => [name, `./src/${name}.ts`]),
+  ),
+  platform: 'node',
+  external: (id) => !id.startsWith('.') && !isAbsolute(id),
+  // src/passport-jwt.ts sets `module.exports` on purpose.
+  checks: { commonJsVariableInEsm: false },
+  output: {
+    dir: 'dist',
+    format: 'cjs',
+    strict: true,
+    // As from tsc, so that a compiled app's imports mean what they did.
+    esModule: true,
+    generatedCode: { symbols: false },
+    // One character beyond Latin-1 makes V8 keep the whole file in two bytes a character.
+    charset: 'ascii',
+    minifyInternalExports: false,
+    chunkFileNames: 'chunks/[name].js',
+    // All that the main entry point reaches. Any other entry point adds only its own part.
+    codeSplitting: { groups: [{ name: 'core', test: /src[\\/]index\.ts$/ }] },
+  },
+});
