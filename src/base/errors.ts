@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { shareClass } from './copies';
 import { isList, isObject, typeName } from './values';
 
 const CODES = {
@@ -121,6 +122,7 @@ export class JwtError extends Error {
   }
 }
 JwtError.prototype.name = 'JwtError';
+shareClass('JwtError', JwtError);
 
 export function isRefusal(thrown: unknown, status: number): thrown is JwtError {
   return thrown instanceof JwtError && thrown.status === status;
@@ -129,6 +131,7 @@ export function isRefusal(thrown: unknown, status: number): thrown is JwtError {
 /** A mistake in the app's own options or calls. The message names the fix. */
 export class ConfigError extends Error {}
 ConfigError.prototype.name = 'ConfigError';
+shareClass('ConfigError', ConfigError);
 
 /** Errors from Node itself fail `instanceof` inside a test runner's sandbox. */
 export function isError(value: unknown): value is Error {

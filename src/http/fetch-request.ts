@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { isFunction } from '../base/option-checks';
 
-const ORIGINAL = Symbol('Request');
+// Registered, since one copy of jwtgate may be handed what another has put into Node's shape.
+const ORIGINAL = Symbol.for('jwtgate.request');
 
 /** Not `instanceof`: frameworks and test runners bring a `Request` of their own. */
 export function isFetchRequest(req: IncomingMessage | Request): req is Request {

@@ -1,3 +1,4 @@
+import { sharedValue } from '../base/copies';
 import { ConfigError } from '../base/errors';
 import { algorithmNamed, type Algorithm, type AlgorithmName } from '../keys/algorithms/signing';
 import type { MaybePromise } from '../base/maybe-async';
@@ -17,11 +18,14 @@ export interface SigningMethod {
 export type AlgorithmOption = OneOrMany<AlgorithmName | SigningMethod>;
 
 /** `alg: none`. Anyone can forge such a token. */
-export const unsafeNoSignature: SigningMethod = Object.freeze({
-  name: 'none',
-  sign: (): Uint8Array => new Uint8Array(),
-  verify: (_data: Buffer, signature: Buffer): boolean => signature.length === 0,
-});
+export const unsafeNoSignature: SigningMethod = sharedValue(
+  'unsafeNoSignature',
+  Object.freeze({
+    name: 'none',
+    sign: (): Uint8Array => new Uint8Array(),
+    verify: (_data: Buffer, signature: Buffer): boolean => signature.length === 0,
+  }),
+);
 
 export interface Pinned {
   builtIn: Algorithm[];

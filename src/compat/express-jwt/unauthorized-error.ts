@@ -1,3 +1,5 @@
+import { shareClass } from '../../base/copies';
+
 type ErrorCode =
   | 'credentials_bad_scheme'
   | 'credentials_bad_format'
@@ -20,3 +22,4 @@ export class UnauthorizedError extends Error {
     this.inner = error;
   }
 }
+shareClass('UnauthorizedError', UnauthorizedError);

@@ -28,8 +28,9 @@ export interface AuthContext {
   earlier: AuthContext | undefined;
 }
 
-// Other middleware can set `req.user`, but cannot name this property.
-const CONTEXT = Symbol('jwtgate');
+// Other middleware sets `req.user` for reasons of its own, but never this property.
+// It is registered, so that the route rules of any copy of jwtgate find it.
+const CONTEXT = Symbol.for('jwtgate.context');
 
 type WithContext = object & { [CONTEXT]?: AuthContext };
 

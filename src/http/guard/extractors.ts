@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { sharedValue } from '../../base/copies';
 import { ConfigError, JwtError } from '../../base/errors';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { checkOptions, expecting, flag, isFunction, text } from '../../base/option-checks';
@@ -28,7 +29,7 @@ export const httpName: Check = expecting(
 );
 
 /** Which of RFC 6750's ways to send a token an extractor is known to read. */
-const bearerMethods = new WeakMap<Extractor, readonly string[]>();
+const bearerMethods = sharedValue('bearerMethods', new WeakMap<Extractor, readonly string[]>());
 
 function reading(methods: readonly string[], extractor: Extractor): Extractor {
   bearerMethods.set(extractor, methods);

@@ -1,3 +1,4 @@
+import { sharedValue } from '../../base/copies';
 import { ConfigError } from '../../base/errors';
 import { checkOptions, expecting, type Check } from '../../base/option-checks';
 import { isObject, isText, omit, own, withoutUndefined } from '../../base/values';
@@ -52,7 +53,7 @@ const CHECKS: Record<string, Check> = {
 };
 
 /** As for route rules, the token that middleware let in keeps counting after a `verifyRequest`. */
-const passedMiddleware = new WeakSet<object>();
+const passedMiddleware = sharedValue('passedMcpAuth', new WeakSet<object>());
 
 function toAuthInfo({ token, verified, user }: Pass, url: string): McpAuthInfo<unknown> {
   const { claims } = verified.parsed;

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { sharedValue } from '../../base/copies';
 import { ConfigError } from '../../base/errors';
 import { andThen, attempt, type MaybePromise } from '../../base/maybe-async';
 import { isObject, typeName } from '../../base/values';
@@ -15,7 +16,7 @@ interface Shared {
   longestMaxAge: number;
 }
 
-const sharedByStore = new WeakMap<object, Shared>();
+const sharedByStore = sharedValue('usedProofs', new WeakMap<object, Shared>());
 
 function requireBoolean(answer: unknown): boolean {
   if (typeof answer === 'boolean') return answer;

@@ -1,3 +1,4 @@
+import { shareClass } from '../../base/copies';
 import type { JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { notify, OutageMonitor, reasonOf } from '../../base/warnings';
@@ -182,3 +183,4 @@ export class RemoteKeySet implements RemoteKeys {
     notify('onError', () => onError?.(error));
   }
 }
+shareClass('RemoteKeySet', RemoteKeySet);

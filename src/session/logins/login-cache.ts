@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { sharedValue } from '../../base/copies';
 import { attempt, type MaybePromise } from '../../base/maybe-async';
 import { isAlive, isLoginId, type Login } from './record';
 
@@ -13,7 +14,7 @@ export type FindLogin = (id: unknown) => MaybePromise<LoginState | undefined>;
  * Counts this whole process's writes, since any of its sessions may end a login that another has
  * cached. Owners share counters, which keeps the memory fixed, and at worst costs a read.
  */
-const writeCounts = new Uint32Array(2 ** 16);
+const writeCounts = sharedValue('writeCounts', new Uint32Array(2 ** 16));
 
 /** A login's id begins with its owner, so both lead to the same counter. */
 function counterOf(ownerOrId: string): number {

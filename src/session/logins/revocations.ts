@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { sharedValue } from '../../base/copies';
 import type { LoginRecord, SessionStore } from '../../stores/store';
 import { FORMAT_VERSION, newIdFor } from './record';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
@@ -25,8 +26,10 @@ export interface LoginAttempt extends Position {
   ownMarkers: string[];
 }
 
-const currentAttempt = new AsyncLocalStorage<LoginAttempt>();
-let attemptsUnderWay = 0;
+const attempts = sharedValue('loginAttempts', {
+  current: new AsyncLocalStorage<LoginAttempt>(),
+  underWay: 0,
+});
 
 function newRecord(owner: string, lifeMs: number, content?: Position): LoginRecord {
   const data = JSON.stringify({ version: FORMAT_VERSION, ...content });
@@ -53,7 +56,7 @@ export class Revocations {
 
   /** To be called before the subject's logins are removed. */
   async record(subject: string): Promise<void> {
-    const attempt = currentAttempt.getStore();
+    const attempt = attempts.current.getStore();
     await this.store.ask(async (store) => {
       const counter = (await store.list(COUNTER_OWNER))[0] ?? (await createCounter(store));
       const count = counter.revision + 1;
@@ -74,12 +77,12 @@ export class Revocations {
   async watch<T>(check: () => Promise<T>): Promise<[result: T, attempt: LoginAttempt]> {
     const beganAt = Date.now();
     const attempt = { ...(await this.store.ask(readPosition)), beganAt, ownMarkers: [] };
-    attemptsUnderWay++;
+    attempts.underWay++;
     try {
-      return [await currentAttempt.run(attempt, check), attempt];
+      return [await attempts.current.run(attempt, check), attempt];
     } finally {
       // Before Node 24, following a context slows every promise in the process.
-      if (--attemptsUnderWay === 0) currentAttempt.disable();
+      if (--attempts.underWay === 0) attempts.current.disable();
     }
   }
 
