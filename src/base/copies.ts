@@ -5,9 +5,10 @@
 /** One value for the whole process. The first copy to ask supplies it. */
 export function sharedValue<T extends object>(name: string, own: T): T {
   const key = Symbol.for(`jwtgate.${name}`);
-  // Once it is defined, or where the global object is frozen, this does nothing.
-  Reflect.defineProperty(globalThis, key, { value: own });
-  return (Reflect.get(globalThis, key) as T | undefined) ?? own;
+  // Behind a function, because Jest walks through every global after each test file, which takes
+  // seconds for a large one. A later copy's definition fails, as does any on a frozen global object.
+  Reflect.defineProperty(globalThis, key, { value: () => own });
+  return (Reflect.get(globalThis, key) as (() => T) | undefined)?.() ?? own;
 }
 
 /** Makes `instanceof` true for what another copy's class of this name has made. */

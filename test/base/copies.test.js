@@ -176,3 +176,11 @@ describe('an option may come from another copy:', () => {
     expect(mistake(() => one.createVerifier({ ...unsigned, decrypt }))).toMatch('must be signed');
   });
 });
+
+test("what the copies share gives Jest's clean-up of globals nothing to walk through", () => {
+  const ours = Object.getOwnPropertySymbols(globalThis).filter(({ description }) =>
+    description.startsWith('jwtgate.'),
+  );
+  expect(ours).not.toEqual([]);
+  expect(ours.flatMap((key) => Object.keys(globalThis[key]))).toEqual([]);
+});
