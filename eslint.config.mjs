@@ -17,6 +17,15 @@ const LAYERS = [
   ['base'],
 ];
 
+// Jest's sandboxes lack Node's other globals, or have a browser's in their place.
+const EVERYWHERE = [
+  ...['Buffer', 'console', 'process', '__dirname', 'require', 'module'],
+  ...['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'],
+];
+const notEverywhere = Object.keys(globals.node)
+  .filter((name) => !EVERYWHERE.includes(name))
+  .map((name) => ({ name, message: "Import it from Node's module, or use fetchGlobal." }));
+
 const noSelf = { regex: '^jwtgate', message: 'Import from the file that defines the name.' };
 const noJose = { regex: '^jose', message: 'jose is ESM-only: only jwtgate/jwe may load it.' };
 const noHttp = { regex: '^node:https?$', allowTypeImports: true, message: 'Use src/http.' };
@@ -50,7 +59,7 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     plugins: { local: { rules: { 'import-order': importOrder(LAYERS) } } },
-    rules: { 'local/import-order': 'error' },
+    rules: { 'local/import-order': 'error', 'no-restricted-globals': ['error', ...notEverywhere] },
   },
   restrict(['src/**/*.ts'], [noSelf, noJose]),
   restrict(['src/{session/logins,stores,token,keys,base}/**/*.ts'], [noSelf, noJose, noHttp]),

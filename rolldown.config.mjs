@@ -1,5 +1,5 @@
 // Builds the JavaScript of dist/. Each file adds to the time of loading, so there are few.
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { defineConfig } from 'rolldown';
 
@@ -7,6 +7,13 @@ const { bin, exports } = JSON.parse(readFileSync(new URL('package.json', import.
 
 const namesIn = (paths) =>
   Object.values(paths).flatMap((path) => /dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
+
+/** Tools that ignore `exports`, as Jest did before 28, look for `jwtgate/redis` in ./redis.js. */
+function writeRootFiles() {
+  for (const name of namesIn(exports).filter((one) => one !== 'index')) {
+    writeFileSync(`${name}.js`, `module.exports = require('./dist/${name}.js');\n`);
+  }
+}
 
 export default defineConfig({
   input: Object.fromEntries(
@@ -16,6 +23,7 @@ export default defineConfig({
   external: (id) => !id.startsWith('.') && !isAbsolute(id),
   // src/passport-jwt.ts sets `module.exports` on purpose.
   checks: { commonJsVariableInEsm: false },
+  plugins: [{ name: 'root-files', writeBundle: writeRootFiles }],
   output: {
     dir: 'dist',
     format: 'cjs',
@@ -25,6 +33,8 @@ export default defineConfig({
     generatedCode: { symbols: false },
     // One character beyond Latin-1 makes V8 keep the whole file in two bytes a character.
     charset: 'ascii',
+    // Jest 26 does not know the prefix.
+    paths: (id) => id.replace(/^node:/, ''),
     minifyInternalExports: false,
     chunkFileNames: 'chunks/[name].js',
     // All that the main entry point reaches. Any other entry point adds only its own part.

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { shareClass } from './copies';
+import { fetchGlobal } from './fetch-globals';
 import { isList, isObject, typeName } from './values';
 
 const CODES = {
@@ -113,12 +114,12 @@ export class JwtError extends Error {
 
   /** The default answer, as a Fetch `Response`. */
   toResponse(): Response {
-    const headers = new Headers(this.headers);
+    const headers = new (fetchGlobal('Headers'))(this.headers);
     headers.set('Content-Type', 'application/json; charset=utf-8');
     headers.set('X-Content-Type-Options', 'nosniff');
     headers.set('Cache-Control', 'no-store');
     headers.set('Pragma', 'no-cache');
-    return new Response(JSON.stringify(this), { status: this.status, headers });
+    return new (fetchGlobal('Response'))(JSON.stringify(this), { status: this.status, headers });
   }
 }
 JwtError.prototype.name = 'JwtError';

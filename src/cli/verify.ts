@@ -1,4 +1,6 @@
+import { URL } from 'node:url';
 import { JwtError } from '../base/errors';
+import { fetchGlobal } from '../base/fetch-globals';
 import type { Fetch } from '../keys/remote/fetch-json';
 import { remoteKeys } from '../keys/remote/remote-keys';
 import { createClaimCheck } from '../token/verify/claim-checks';
@@ -14,7 +16,7 @@ export type FindRefusals = (token: string, parsed: ParsedToken) => Promise<JwtEr
 function fetchOnly(typed: string): Fetch {
   return (url, init) =>
     url === new URL(typed).href
-      ? fetch(url, init)
+      ? fetchGlobal('fetch')(url, init)
       : Promise.reject(new Error('it redirects, and only the URL given as --jwks-url is fetched'));
 }
 

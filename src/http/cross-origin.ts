@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
 import { ConfigError, JwtError } from '../base/errors';
 import { textList, type Check } from '../base/option-checks';
 import { quote } from '../base/text';

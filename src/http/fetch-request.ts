@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
 import { isFunction } from '../base/option-checks';
 
 // Registered, since one copy of jwtgate may be handed what another has put into Node's shape.

@@ -1,4 +1,6 @@
+import { performance } from 'node:perf_hooks';
 import { isError } from '../base/errors';
+import { fetchGlobal } from '../base/fetch-globals';
 import { withTimeout } from '../base/timeout';
 
 const MAX_OVERDUE = 100;
@@ -27,7 +29,7 @@ export class Backlog {
   /** `server` tells the nodes of a cluster apart, so that one that hangs does not stop the rest. */
   async run<T>(work: Work<T>, server?: unknown): Promise<T> {
     this.#admit(server);
-    const call = new AbortController();
+    const call = new (fetchGlobal('AbortController'))();
     const answer = (async () => work(call))();
     try {
       const result = await withTimeout(this.timeoutMs, () => answer);

@@ -1,3 +1,5 @@
+// The global is a browser's under jsdom, and its timers have no `unref`.
+import { setTimeout } from 'node:timers';
 import { onceFrom } from './once';
 import { isLive, type LoginRecord, type SessionStore } from './store';
 

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { URL as NodeUrl } from 'node:url';
 import { ConfigError, JwtError } from '../base/errors';
 import { text } from '../base/option-checks';
 import { thumbprintOf } from '../http/oauth/certificate-forms';
@@ -36,7 +37,7 @@ export async function dpopToken(sign: Sign, claims: object): Promise<DpopToken> 
     token,
     async headers(method, url, more = {}) {
       text(method, 'method');
-      if (!URL.canParse(String(url))) {
+      if (!NodeUrl.canParse(String(url))) {
         throw new ConfigError("`url` must be a whole URL: the guard's `baseUrl`, then the path.");
       }
       const target = { htm: method.toUpperCase(), htu: String(url).split(/[?#]/)[0] };

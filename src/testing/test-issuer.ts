@@ -1,4 +1,6 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import { URL as NodeUrl } from 'node:url';
+import { fetchGlobal } from '../base/fetch-globals';
 import { algorithmNamed, usesSecret, type AlgorithmName } from '../keys/algorithms/signing';
 import { discoveryUrls } from '../keys/remote/discovery';
 import { publicHalf } from '../keys/read/pem';
@@ -48,7 +50,7 @@ const CHECKS: OptionChecks<TestIssuerOptions> = {
 
 function requestedUrl(input: string | URL | Request): URL {
   try {
-    return new URL(new Request(input).url);
+    return new NodeUrl(new (fetchGlobal('Request'))(input).url);
   } catch {
     const actual = typeof input === 'string' ? 'a string that is none' : typeName(input);
     throw new ConfigError(`The test issuer's fetch takes a whole URL, but got ${actual}.`);
@@ -56,8 +58,9 @@ function requestedUrl(input: string | URL | Request): URL {
 }
 
 function answer(url: URL, issuer: string, jwks: object): Response {
-  if (URL.canParse(issuer) && discoveryUrls(issuer).some(({ href }) => href === url.href)) {
-    return Response.json({ issuer, jwks_uri: new URL('/.well-known/jwks.json', issuer) });
+  const Response = fetchGlobal('Response');
+  if (NodeUrl.canParse(issuer) && discoveryUrls(issuer).some(({ href }) => href === url.href)) {
+    return Response.json({ issuer, jwks_uri: new NodeUrl('/.well-known/jwks.json', issuer) });
   }
   // Each provider has its own path for keys, and the app under test has that one configured.
   const isForKeys =

@@ -1,3 +1,4 @@
+const nodeTimers = require('node:timers');
 const { memoryStore } = require('jwtgate');
 const { storeContract } = require('jwtgate/testing');
 const { mistake } = require('../support/tokens');
@@ -9,7 +10,7 @@ describe('memoryStore', () => {
     const timers = [];
     const now = jest.spyOn(Date, 'now').mockReturnValue(0);
     jest
-      .spyOn(global, 'setTimeout')
+      .spyOn(nodeTimers, 'setTimeout')
       .mockImplementation((run) => ({ unref: () => timers.push(run) }));
     const store = memoryStore();
     for (const expiresAt of [1, 2])
@@ -31,7 +32,7 @@ describe('memoryStore', () => {
     const timers = [];
     const now = jest.spyOn(Date, 'now').mockReturnValue(0);
     jest
-      .spyOn(global, 'setTimeout')
+      .spyOn(nodeTimers, 'setTimeout')
       .mockImplementation((run) => ({ unref: () => timers.push(run) }));
     memoryStore().once('a', 2);
     const timersAfter = (time) => (now.mockReturnValue(time), timers.shift()(), timers.length);

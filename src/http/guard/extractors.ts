@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { URLSearchParams } from 'node:url';
 import { sharedValue } from '../../base/copies';
 import { ConfigError, JwtError } from '../../base/errors';
 import { andThen, type MaybePromise } from '../../base/maybe-async';

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { finished } from 'node:stream';
+import { TextDecoder } from 'node:util';
 import { JwtError } from '../../base/errors';
 import { toBytes } from '../../keys/read/read-key';
 import { isTooDeep } from '../../token/json';

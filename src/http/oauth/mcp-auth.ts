@@ -1,3 +1,4 @@
+import { URL as NodeUrl } from 'node:url';
 import { sharedValue } from '../../base/copies';
 import { ConfigError } from '../../base/errors';
 import { checkOptions, expecting, type Check } from '../../base/option-checks';
@@ -62,7 +63,7 @@ function toAuthInfo({ token, verified, user }: Pass, url: string): McpAuthInfo<u
     clientId: CLIENT_CLAIMS.map((name) => own(claims, name)).find(isText) ?? '',
     scopes: scopesOf(claims),
     expiresAt: claims.exp as number | undefined,
-    resource: new URL(url),
+    resource: new NodeUrl(url),
     extra: withoutUndefined({ claims: verified.claims, user }),
   });
 }
@@ -98,7 +99,7 @@ export function mcpAuth<T, User>(options: McpAuthOptions<T, User>): Guard<T, nev
     // RS256 is the one algorithm that RFC 9068 asks of every provider.
     ...(!('key' in options) && { key: discoverKeys(own.issuer), algorithm: 'RS256' }),
     // Clients ask for the URL as a parser writes it, which gives a bare origin a final slash.
-    audience: [...new Set([url, new URL(url).href])],
+    audience: [...new Set([url, new NodeUrl(url).href])],
     ...own,
     resource: { ...resource, scopes: [...new Set([...scopes, ...resource.scopes])] },
   });

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
 import { toList } from '../../base/values';
 import { checkIsMounted, checkIsResponse } from '../arguments';
 import { bearerMethodsOf } from '../guard/extractors';

@@ -1,5 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
 import { lifetime, type Duration } from '../../base/duration';
 import { ConfigError } from '../../base/errors';
 import type { Callback } from '../../base/maybe-async';

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
 import { quote } from '../../base/text';
 import { toList } from '../../base/values';
 import { wholePathOf } from '../paths';

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
 import type { MaybePromise } from '../../base/maybe-async';
 
 /** How long public-key work may hold one turn of the event loop: less while the pool has work. */

@@ -1,3 +1,5 @@
+import { TextDecoder } from 'node:util';
+
 /** The bytes that a character takes at least, and their order. */
 type Layout = readonly [unitBytes: 1 | 2 | 4, isBigEndian: boolean];
 

@@ -1,3 +1,4 @@
+import { URL } from 'node:url';
 import { reasonOf } from '../../base/warnings';
 import { quote } from '../../base/text';
 import { isText, own } from '../../base/values';

@@ -1,3 +1,5 @@
+import { URL } from 'node:url';
+import { TextDecoder } from 'node:util';
 import { ConfigError } from '../../base/errors';
 import { isObject, typeName } from '../../base/values';
 import { MAX_KEY_BYTES } from '../read/read-key';
@@ -26,7 +28,9 @@ function isProtected({ protocol, hostname }: URL, allowHttp: boolean): boolean {
 }
 
 export function parseConfiguredUrl(value: unknown, name: string, allowHttp: boolean): URL {
-  const text = typeof value === 'string' || value instanceof URL ? String(value) : '';
+  // Not `instanceof`: jsdom brings a `URL` of its own.
+  const isUrl = Object.prototype.toString.call(value) === '[object URL]';
+  const text = typeof value === 'string' || isUrl ? String(value) : '';
   if (!URL.canParse(text)) {
     const actual = text === '' ? `, but is ${typeName(value)}` : '';
     const hint = value ? '' : ' Is its variable set?';

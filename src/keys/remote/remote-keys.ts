@@ -1,5 +1,6 @@
 import { duration, lifetime, timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { ConfigError, type JwtError } from '../../base/errors';
+import { fetchGlobal } from '../../base/fetch-globals';
 import { callback, checkOptions, flag, text, type OptionChecks } from '../../base/option-checks';
 import { discoverJwksUrl } from './discovery';
 import { fetchJson, parseConfiguredUrl, showUrl } from './fetch-json';
@@ -41,7 +42,7 @@ function createSet(
   options: RemoteKeysOptions,
 ): RemoteKeys {
   const settings: FetchSettings = {
-    fetch: options.fetch ?? ((url, init) => fetch(url, init)),
+    fetch: options.fetch ?? ((url, init) => fetchGlobal('fetch')(url, init)),
     allowHttp: options.allowHttp ?? false,
   };
 

@@ -1,3 +1,4 @@
+import { fetchGlobal } from '../../base/fetch-globals';
 import { withTimeout } from '../../base/timeout';
 import type { Key } from '../types';
 
@@ -44,7 +45,7 @@ export async function timedFetch(
         reject(new Error(`no answer within ${timeoutMs} ms`));
     }, PULSE_MS);
   });
-  const controller = new AbortController();
+  const controller = new (fetchGlobal('AbortController'))();
   const result = await withTimeout(timeoutMs, () =>
     Promise.race([download(controller.signal), sleptThrough]),
   ).then(

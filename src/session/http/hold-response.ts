@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers';
 import { types } from 'node:util';
 import { toError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { URL, URLSearchParams } from 'node:url';
 import { ConfigError, type JwtError } from '../../base/errors';
 import { checkOptions, type Check, type OptionChecks } from '../../base/option-checks';
 import { own } from '../../base/values';

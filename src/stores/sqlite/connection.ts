@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ConfigError, toError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';

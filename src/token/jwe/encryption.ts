@@ -1,3 +1,4 @@
+import { TextEncoder } from 'node:util';
 import { CompactEncrypt, compactDecrypt } from 'jose';
 import { JwtError } from '../../base/errors';
 import { usesSecret } from '../../keys/algorithms/signing';
