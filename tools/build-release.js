@@ -10,8 +10,8 @@ const RELEASES = [
 ];
 
 const ROOT = join(__dirname, '..');
-// Here git, ESLint, Prettier and Jest ignore a release, and it finds its own and its tests' packages.
-const CACHE = join(ROOT, 'test', 'slow', 'node_modules', '.cache', 'jwtgate-release');
+// Here git, ESLint, Prettier and Jest ignore a release, and it finds its dependencies.
+const CACHE = join(ROOT, 'node_modules', '.cache', 'jwtgate-release');
 
 const isInHistory = (commit) =>
   spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;

@@ -38,6 +38,16 @@ const ROUTES = {
   'a chunk that is not valid': (res) => res.end({}),
 };
 
+/**
+ * Behind compression, these routes make Express close the connection while the body is still being
+ * compressed. Only the route's first answer may get out, and only whole.
+ */
+const CUT_OFF = {
+  'an answer twice': [{ status: 403, text: 'No', cookies: [] }],
+  'a failure after the answer': [{ status: 200, text: '1', cookies: [] }],
+  'a status that is not valid': [],
+};
+
 const session = () => [
   expressSession({ secret: 'secret', resave: false, saveUninitialized: false }),
   (req, res, next) => ((req.session.seen = true), next()),
@@ -86,9 +96,14 @@ describe.each(Object.keys(STACKS))('with %s, a renewal changes nothing about', (
       );
     const [plain, renewed] = [await answerTo(jar), await answerTo(jar.slice(1))];
     const ours = ['__Host-access_token', '__Host-refresh_token'];
-    // An answer that the app itself cuts off has no promise to keep.
-    if (plain === 'cut off') expect(route).toMatch(/twice|after the answer|not valid/);
-    else expect(renewed).toEqual({ ...plain, cookies: [...ours, ...plain.cookies] });
+    if (name.includes('compression') && route in CUT_OFF) {
+      const whole = CUT_OFF[route].map((first) => ({ ...first, cookies: ours }));
+      expect(['cut off', ...CUT_OFF[route]]).toContainEqual(plain);
+      expect(['cut off', ...whole]).toContainEqual(renewed);
+    } else {
+      expect(plain).not.toBe('cut off');
+      expect(renewed).toEqual({ ...plain, cookies: [...ours, ...plain.cookies] });
+    }
   });
 
   test('the first of a stream of events', async () => {

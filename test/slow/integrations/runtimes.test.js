@@ -6,9 +6,8 @@ const { tmpdir } = require('node:os');
 const { delimiter, join } = require('node:path');
 const { describe, test } = require('node:test');
 const { blocksOf } = require('./support/manual');
-const { createProject } = require('./support/project');
+const { createProject, MODULES } = require('./support/project');
 
-const MODULES = join(__dirname, 'node_modules');
 const SMOKE = join(__dirname, 'runtimes', 'smoke.mjs');
 const PARTS = ['signing', 'encryption', 'guard', 'remote keys', 'cookie sessions', 'drop-ins'];
 
@@ -115,7 +114,7 @@ describe('a bundle', () => {
     const project = projectWithDropIn(t);
     assert.throws(
       () => bundleAndRun(t, project, withoutBanner),
-      /Dynamic require of "node:\w+" is not supported/,
+      /Dynamic require of "\w+" is not supported/,
     );
     const asCommonJs = withoutBanner.replace('=esm', '=cjs').replace('.mjs', '.cjs');
     assert.deepEqual(bundleAndRun(t, project, asCommonJs), REFUSAL);

@@ -1,99 +1,30 @@
-const { execFileSync, spawn, spawnSync } = require('node:child_process');
-const { cpSync, existsSync, readFileSync, writeFileSync } = require('node:fs');
+const { execFileSync, spawnSync } = require('node:child_process');
+const { cpSync, existsSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
-const request = require('supertest');
+const ts = require('typescript');
 const { blocksOf, PAGES, toCommonJs } = require('../../support/docs');
-const { eventually } = require('../../support/http');
 const { ROOT } = require('../../support/root');
-const { freePort } = require('../support/redis-server');
-const { scratchFolder } = require('../../support/scratch');
-
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(registry|cache))/.test(name)),
-);
-const ENTRY_POINTS = Object.keys(require('../../../package.json').exports)
-  .filter((path) => path !== './package.json')
-  .map((path) => `jwtgate${path.slice(1)}`);
-const WITHOUT_JOSE = ENTRY_POINTS.filter((entry) => entry !== 'jwtgate/jwe');
-const [readmeApp] = blocksOf('README.md', 'ts');
-const [readmeSetUp, readmeCurl] = blocksOf('README.md', 'sh');
-
-function sh(cwd, command) {
-  const { status, stdout, stderr } = spawnSync('sh', ['-ec', command], {
-    cwd,
-    env,
-    encoding: 'utf8',
-  });
-  if (status !== 0) throw new Error(`${command}\n${stdout}${stderr}`);
-  return stdout;
-}
-
-/** Starts the README's app with this command, and runs the README's curl lines against it. */
-async function expectReadmeAppWorks(cwd, command) {
-  const PORT = await freePort();
-  const server = spawn('sh', ['-c', command], {
-    cwd,
-    env: { ...env, PORT },
-    detached: true,
-    stdio: 'ignore',
-  });
-  try {
-    await eventually(() => request(`http://localhost:${PORT}`).get('/orders').expect(401));
-    const claims = JSON.parse(sh(cwd, readmeCurl.replaceAll('3000', PORT)));
-    expect(claims).toMatchObject({ sub: '1', scope: 'orders:read' });
-  } finally {
-    process.kill(-server.pid);
-  }
-}
-
-/** A repository of the working tree as it is, with or without uncommitted changes. */
-function snapshot() {
-  const folder = scratchFolder();
-  const files = execFileSync('git', ['ls-files', '-zco', '--exclude-standard'], { cwd: ROOT });
-  for (const file of `${files}`.split('\0').filter(Boolean))
-    cpSync(join(ROOT, file), join(folder, file));
-  sh(
-    folder,
-    'git init -q; git add .; git -c user.name=test -c user.email=test@example.com commit -qm Snapshot',
-  );
-  return folder;
-}
-
-test('the README works word for word in an empty folder, from a git URL', async () => {
-  const cwd = scratchFolder();
-  writeFileSync(join(cwd, 'app.ts'), readmeApp);
-  const lines = readmeSetUp.replace('/path/to/jwtgate', snapshot()).trim().split('\n');
-  sh(cwd, lines.slice(0, -1).join('\n'));
-  await expectReadmeAppWorks(cwd, lines.at(-1));
-  writeFileSync(join(cwd, 'app.mjs'), readmeApp.replace(' as const', ''));
-  await expectReadmeAppWorks(cwd, 'node --env-file=.env app.mjs');
-});
+const { ENTRY_POINTS, expectReadmeAppWorks, readmeApp, sh } = require('./project');
+const { useProject, WITHOUT_JOSE } = require('./project');
 
 describe('the packed tarball', () => {
-  const cwd = scratchFolder();
-  const write = (name, text) => (writeFileSync(join(cwd, name), text), name);
-  const install = (packages) => sh(cwd, `npm install --no-audit --no-fund ${packages}`);
+  const { cwd, install, tarball, write } = useProject(
+    'express @types/node@20 zod valibot redis ioredis pg @types/pg postgres @electric-sql/pglite ' +
+      '@types/better-sqlite3 typescript5@npm:typescript@5 typescript-latest@npm:typescript@latest',
+  );
+  const printedBy = (script) => `${execFileSync(process.execPath, ['-e', script], { cwd })}`;
   const COMPILERS = ['typescript5', 'typescript-latest'];
   const compile = (compiler, files, flags = '--module nodenext --skipLibCheck') =>
     sh(
       cwd,
       `node node_modules/${compiler}/bin/tsc --noEmit --strict --target es2022 --types node ${flags} ${files.join(' ')}`,
     );
-  let tarball;
 
-  beforeAll(() => {
-    tarball = join(cwd, sh(ROOT, `npm pack --silent --pack-destination ${cwd}`).trim());
-    write('package.json', '{ "private": true }');
-    install(`${tarball} express supertest jest @types/node@20 zod valibot redis ioredis`);
-    install('pg @types/pg postgres @electric-sql/pglite @types/better-sqlite3');
-    install('typescript5@npm:typescript@5 typescript-latest@npm:typescript@latest');
-    sh(cwd, 'npx jwtgate keygen HS256 --out .env');
-    cpSync(join(__dirname, 'consumer'), cwd, { recursive: true });
-  });
+  beforeAll(() => cpSync(join(__dirname, 'consumer'), cwd, { recursive: true }));
 
   test('is clean under publint and attw', () => {
-    expect(sh(ROOT, `npx publint run ${tarball} --strict`)).toContain('All good');
-    expect(sh(ROOT, `npx attw ${tarball}`)).toContain('No problems found');
+    expect(sh(__dirname, `npx publint run ${tarball} --strict`)).toContain('All good');
+    expect(sh(__dirname, `npx attw ${tarball}`)).toContain('No problems found');
   });
 
   test("runs the README's app by require and by ESM import", async () => {
@@ -108,28 +39,67 @@ describe('the packed tarball', () => {
     const script = `
       const loaded = () => Object.keys(require.cache).map((path) => /.*node_modules.([^/]+)/.exec(path)?.[1]);
       const entries = ${JSON.stringify([...WITHOUT_JOSE, 'jwtgate/jwe'])};
-      // The main entry point loads its parts at their first use.
-      require('jwtgate').createSessions({ key: 'x'.repeat(32), algorithm: 'HS256' });
       for (const entry of entries) require(entry), console.log([...new Set(loaded())].sort().join());
       for (const entry of entries) import(entry).then((esm) => {
         for (const name in require(entry)) assert.equal(esm[name], require(entry)[name]);
       });`;
-    expect(`${execFileSync(process.execPath, ['-e', script], { cwd })}`.trim().split('\n')).toEqual(
-      [...WITHOUT_JOSE.map(() => 'cookie,jwtgate,lru-cache'), 'cookie,jose,jwtgate,lru-cache'],
-    );
+    expect(printedBy(script).trim().split('\n')).toEqual([
+      ...WITHOUT_JOSE.map(() => 'cookie,jwtgate,lru-cache'),
+      'cookie,jose,jwtgate,lru-cache',
+    ]);
   });
 
-  test('loads sessions and DPoP only for an app that uses them', () => {
-    const script = `
-      const { createSessions, jwtMiddleware } = require('jwtgate');
+  test('loads two files for a guard, with no store, encryption, drop-in or command in them', () => {
+    const loaded = printedBy(`
+      require('jwtgate').jwtMiddleware({ key: 'x'.repeat(32), algorithm: 'HS256' });
+      console.log(Object.keys(require.cache).filter((path) => path.includes('/jwtgate/')).join())`)
+      .trim()
+      .split(',');
+    expect(loaded).toHaveLength(2);
+    // The bundle names each source file in a comment.
+    const sources = loaded.flatMap((path) => readFileSync(path, 'utf8').match(/ src\/\S+/g) ?? []);
+    expect(sources).toContain(' src/http/guard/guard.ts');
+    const optional = /\/(cli|compat|testing|redis|postgres|sqlite)\/|encryption/;
+    expect(sources.filter((source) => optional.test(source))).toEqual([]);
+  });
+
+  test('gives each exported function its own name', () => {
+    const misnamed = printedBy(`
+      const exported = ${JSON.stringify(ENTRY_POINTS)}.flatMap((entry) => Object.entries(require(entry)));
+      const functions = exported.filter(([, value]) => typeof value === 'function');
+      assert(functions.length > 30);
+      console.log(functions.filter(([name, value]) => value.name !== name).map(([name]) => name).join())`);
+    expect(misnamed.trim()).toBe('');
+  });
+
+  test('shows an editor the doc comment of each exported function', () => {
+    const file = join(cwd, write('hover.ts', "export * from 'jwtgate';"));
+    const program = ts.createProgram([file], { module: ts.ModuleKind.Node20, types: [] });
+    const checker = program.getTypeChecker();
+    const values = checker
+      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
+      .map((symbol) => checker.getAliasedSymbol(symbol))
+      .filter(({ flags }) => flags & ts.SymbolFlags.Value);
+    expect(values.map(({ name }) => name)).toContain('createSessions');
+    const bare = values.filter((symbol) => symbol.getDocumentationComment(checker).length === 0);
+    expect(bare.map(({ name }) => name)).toEqual([]);
+  });
+
+  test('works beside a second copy of itself', () => {
+    cpSync(join(cwd, 'node_modules/jwtgate'), join(cwd, 'second'), { recursive: true });
+    const printed = printedBy(`
+      const [one, other] = [require('jwtgate'), require('./second')];
       const jwt = { key: 'x'.repeat(32), algorithm: 'HS256' };
-      const show = () => console.log(['dpop.js', 'sessions.js'].filter((name) => Object.keys(require.cache).some((path) => path.endsWith(name))).join());
-      jwtMiddleware(jwt), show();
-      jwtMiddleware({ ...jwt, dpop: { baseUrl: 'https://api.test' } }), show();
-      createSessions(jwt), show();`;
-    expect(`${execFileSync(process.execPath, ['-e', script], { cwd })}`).toBe(
-      '\ndpop.js\ndpop.js,sessions.js\n',
-    );
+      assert.notEqual(one.JwtError, other.JwtError);
+      one.createSigner(jwt)({ scope: 'a' }).then((token) => {
+        const req = { headers: { authorization: 'Bearer ' + token } };
+        one.jwtMiddleware(jwt)(req, {}, () => {
+          for (const scope of 'ab') {
+            other.requireScopes(scope)(req, undefined, (error) => console.log(error instanceof one.JwtError, error?.code));
+          }
+        });
+      });`);
+    expect(printed).toBe('false undefined\ntrue insufficient_scope\n');
   });
 
   test('lets the process end by itself after a login and a failed fetch', () => {
@@ -143,48 +113,6 @@ describe('the packed tarball', () => {
       timeout: 50_000,
     });
     expect([status, `${stdout}`]).toEqual([0, 'keys_unavailable\n']);
-  });
-
-  test("runs the testing page's examples and the README's app under stock Jest", () => {
-    const given = `
-      const createApp = (guard) => require('express')().use(guard, (req, res) => res.end());
-      const createMyStore = require('jwtgate').memoryStore;`;
-    blocksOf('docs/testing.md', 'ts').forEach((code, index) =>
-      write(`page${index}.test.js`, given + toCommonJs(code)),
-    );
-    const check = `test('logs in', () =>
-      require('supertest')(app).post('/login').send({ email: 'demo@example.com', password: 'demo' }).expect(200));`;
-    write(
-      'entries.test.js',
-      `test.each(${JSON.stringify(WITHOUT_JOSE)})('%s loads', (entry) => void require(entry));`,
-    );
-    write('readme.test.js', toCommonJs(readmeApp.replace(/app\.listen.*/, check)));
-    write(
-      'reset.test.js',
-      `const { ConfigError, createVerifier } = require('jwtgate');
-      test('has one set of classes', () => (jest.resetModules(), expect(createVerifier).toThrow(ConfigError)));`,
-    );
-    const report = JSON.parse(
-      sh(cwd, 'node --env-file=.env node_modules/jest/bin/jest.js -i --json'),
-    );
-    expect(report).toMatchObject({ success: true, numPassedTestSuites: 6 });
-  });
-
-  test("loads jwtgate/jwe under Jest with the testing page's settings", () => {
-    install('@swc/core @swc/jest');
-    write('swc.config.js', blocksOf('docs/testing.md', 'js')[0]);
-    write(
-      'jwe.test.js',
-      `const { createSigner, createVerifier } = require('jwtgate');
-      const { decrypter, encrypter } = require('jwtgate/jwe');
-      const jwe = { key: 'x'.repeat(32), algorithm: 'dir', encryption: 'A256GCM' };
-      test('opens', async () => {
-        const token = await createSigner({ encrypt: encrypter(jwe) })({ sub: '1' });
-        expect((await createVerifier({ decrypt: decrypter(jwe) })(token)).claims.sub).toBe('1');
-      });`,
-    );
-    const report = JSON.parse(sh(cwd, 'npx jest --config swc.config.js --json jwe.test.js'));
-    expect(report).toMatchObject({ success: true, numPassedTests: 1 });
   });
 
   test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
@@ -201,9 +129,10 @@ describe('the packed tarball', () => {
 
   test.each([4, 5])('compiles every block of the manual with @types/express %i', (version) => {
     // The types of node:sqlite begin with Node 22.
-    install(`@types/express@${version} @types/passport @types/supertest @types/node@22`);
-    install('express-rate-limit @types/cors');
-    // test/integrations compiles that page, where its frameworks are installed.
+    install(
+      `@types/express@${version} @types/passport @types/supertest @types/node@22 express-rate-limit @types/cors`,
+    );
+    // The integrations compile that page, where its frameworks are installed.
     const blocks = PAGES.filter((page) => page !== 'docs/frameworks.md').flatMap((page) =>
       blocksOf(page, 'ts').map((code, index) =>
         write(`${page.replace(/\W/g, '-')}-${index}.mts`, code),

@@ -2,7 +2,7 @@ const jwtgate = require('jwtgate');
 const { property } = require('../support/property');
 const { describeEachStore, STORES } = require('../support/stores');
 const { captureWarnings } = require('../../support/tokens');
-const { runModel, SCENARIOS } = require('./logins/model');
+const { runModel, SCENARIO } = require('./logins/model');
 
 // The contract holds each Redis client to the same answers, so one of each kind will do.
 const SOME_REDIS = ['node-redis 6', 'ioredis 6 on a Cluster'];
@@ -16,7 +16,7 @@ describeEachStore(
     let handles;
     property(
       'holds on two connections',
-      SCENARIOS.today,
+      SCENARIO,
       async (settings, actions, reach) => {
         captureWarnings();
         await runModel(jwtgate, await (handles ??= open(2)), settings, actions, reach);

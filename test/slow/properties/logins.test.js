@@ -1,17 +1,15 @@
-const fc = require('fast-check');
 const jwtgate = require('jwtgate');
-const { closeServers } = require('../../support/http');
 const { property } = require('../support/property');
 const { describeWithRelease } = require('../support/release');
 const { captureWarnings } = require('../../support/tokens');
-const { runModel, SCENARIOS, Violation } = require('./logins/model');
+const { runModel, SCENARIO, Violation } = require('./logins/model');
 
 const PROMISES =
   'nobody is taken for another, ended logins stay out, honest clients stay in, and copies are caught';
 
 property(
   PROMISES,
-  SCENARIOS.today,
+  SCENARIO,
   (settings, actions, reach) => {
     captureWarnings();
     return runModel(jwtgate, Array(2).fill(jwtgate.memoryStore()), settings, actions, reach);
@@ -31,31 +29,42 @@ property(
   },
 );
 
-const KNOWN = [
-  'an ended login never gets in',
-  'an honest client stays in',
-  'nobody is taken for a user of another app',
-  'nobody is taken for another user',
+/** For each promise that 0.1.0 broke, the shortest run that shows it. */
+const FAULTS = [
+  ['an ended login never gets in', 'getter', [{ type: 'overtakenLogin' }]],
+  ['an honest client stays in', 'audience', [{ type: 'changeKey' }, { type: 'visit', client: 1 }]],
+  ['nobody is taken for a user of another app', 'getter', [{ type: 'tryOtherApp' }]],
+  [
+    'nobody is taken for another user',
+    'key',
+    [
+      { type: 'wait', seconds: 101 },
+      { type: 'visit', fate: 'slow' },
+      { type: 'login', user: 1 },
+      { type: 'arrive' },
+      { type: 'refresh' },
+    ],
+  ],
 ];
 
-describeWithRelease('the same model', (release) => {
-  test('finds the faults that the release had', async () => {
-    captureWarnings();
-    const old = release.require('jwtgate');
-    const broken = new Set();
-    for (const [settings, actions] of fc.sample(fc.tuple(...SCENARIOS.release), {
-      seed: 7519,
-      numRuns: 1000,
-    })) {
-      await runModel(old, Array(2).fill(old.memoryStore()), settings, actions, () => {}).catch(
-        (error) => {
-          if (!(error instanceof Violation)) throw error;
-          broken.add(error.promise);
-        },
-      );
-      closeServers();
-      if (KNOWN.every((promise) => broken.has(promise))) break;
-    }
-    expect([...broken].sort()).toEqual(KNOWN);
-  }, 120_000);
+/** The promise that this build breaks in the run, if any. */
+function brokenBy(build, toldApartBy, actions) {
+  captureWarnings();
+  const settings = { toldApartBy, expiresIn: 100, isRelease: true };
+  const usual = { client: 0, user: 0, index: 0, number: 0, fate: 'arrives' };
+  const filled = actions.map((action) => ({ ...usual, ...action }));
+  return runModel(build, Array(2).fill(build.memoryStore()), settings, filled, () => {}).catch(
+    (error) => (error instanceof Violation ? error.promise : Promise.reject(error)),
+  );
+}
+
+test.each(FAULTS)('%s, in the run where 0.1.0 failed', async (_, ...run) => {
+  expect(await brokenBy(jwtgate, ...run)).toBeUndefined();
+});
+
+describeWithRelease('the model notices', (release) => {
+  if (release.isAtLeast('0.2.0')) return;
+  test.each(FAULTS)('that the release breaks "%s"', async (promise, ...run) => {
+    expect(await brokenBy(release.require('jwtgate'), ...run)).toBe(promise);
+  });
 });

@@ -57,7 +57,9 @@ describeWithRelease("under --strict, against today's built types", (release) => 
     for (const entryPoint of release.entryPoints)
       writeFileSync(fileFor(entryPoint), generateProgram(release, entryPoint));
     writeFileSync(augmenting, AUGMENTING_PROGRAM);
-    const paths = pathsToToday(release.entryPoints);
+    // The release's consumer program imports ioredis, which only the slow tests install.
+    const ioredis = [require.resolve('ioredis').replace(/js$/, 'd.ts')];
+    const paths = { ...pathsToToday(release.entryPoints), ioredis };
     program = ts.createProgram([...generated, augmenting, consumer, ...examples], {
       ...OPTIONS,
       paths,

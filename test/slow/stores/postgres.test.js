@@ -179,6 +179,8 @@ describeWith('initdb', 'a PostgreSQL server', () => {
         for (let wave = 0; wave < 5; wave++) {
           expect(await countFailures(200, () => store.list('a'))).toBe(200);
         }
+        // Nothing is overdue until the first wave has failed, so all of that is handed over.
+        expect(handedOver.mock.calls.length).toBeGreaterThanOrEqual(200);
         // Version 4 takes back what it has not sent, so nothing counts as overdue.
         if (library === 'postgres 4') expect(client.stats.waiting).toBe(0);
         else expect(handedOver.mock.calls.length).toBeLessThan(250);

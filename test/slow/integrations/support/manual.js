@@ -1,7 +1,7 @@
 const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 
-const PAGE = readFileSync(join(__dirname, '..', '..', '..', 'docs', 'frameworks.md'), 'utf8');
+const PAGE = readFileSync(join(__dirname, '..', '..', '..', '..', 'docs', 'frameworks.md'), 'utf8');
 
 /** The code blocks of docs/frameworks.md in one language, each with the heading above it. */
 function blocksOf(language) {

@@ -370,24 +370,17 @@ const action = fc.record({
   except: fc.boolean(),
 });
 
-const inAnyBuild = {
-  toldApartBy: fc.constantFrom('key', 'getter', 'audience'),
-  expiresIn: fc.constantFrom(100, 100, 100, IDLE),
-};
-
-const scenario = (settings) => [
-  fc.record({ ...inAnyBuild, ...settings }),
-  fc.array(action, { minLength: 30, maxLength: 60, size: 'max' }),
-];
-
-const SCENARIOS = {
-  release: scenario({ isRelease: fc.constant(true) }),
-  today: scenario({
+/** The settings of a deployment, and what happens to it. */
+const SCENARIO = [
+  fc.record({
+    toldApartBy: fc.constantFrom('key', 'getter', 'audience'),
+    expiresIn: fc.constantFrom(100, 100, 100, IDLE),
     graceFrom: fc.constantFrom('sent', 'used'),
     hasPages: fc.boolean(),
     checkStore: fc.constantFrom(true, '5s'),
   }),
-};
+  fc.array(action, { minLength: 30, maxLength: 60, size: 'max' }),
+];
 
 /** Rejects with a `Violation`. `stores` are two handles on the same data. */
 async function runModel(jwtgate, stores, settings, actions, reach) {
@@ -411,4 +404,4 @@ async function runModel(jwtgate, stores, settings, actions, reach) {
   }
 }
 
-module.exports = { runModel, SCENARIOS, Violation };
+module.exports = { runModel, SCENARIO, Violation };

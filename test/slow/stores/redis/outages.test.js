@@ -42,6 +42,8 @@ describeWith('redis-server', 'an outage of Redis', () => {
     for (let wave = 0; wave < 10; wave++) {
       expect(await countFailures(200, () => hasty.get(owner, id))).toBe(200);
     }
+    // Nothing is overdue until the first wave has failed, so all of that is handed over.
+    expect(handedOver.mock.calls.length).toBeGreaterThanOrEqual(200);
     expect(handedOver.mock.calls.length).toBeLessThan(250);
     redis.signal('SIGCONT');
     await eventually(() => hasty.get(owner, id));
