@@ -16,7 +16,7 @@ jobs:
       image: node:20-bookworm
       # Bun and Deno are tested in a network namespace of their own.
       options: --privileged
-    timeout-minutes: 60
+    timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
         with:

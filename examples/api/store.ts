@@ -2,8 +2,6 @@ import { memoryStore, type SessionStore } from 'jwtgate';
 import { postgresStore } from 'jwtgate/postgres';
 import { redisStore } from 'jwtgate/redis';
 import { sqliteStore, type SqliteDatabase } from 'jwtgate/sqlite';
-import { Pool } from 'pg';
-import { createClient } from 'redis';
 import type { Settings } from './settings';
 
 const reportFor = (setting: string) => (error: Error) =>
@@ -27,13 +25,16 @@ export async function openStore({
   if ([databaseUrl, sqliteFile, redisUrl].filter(Boolean).length > 1) {
     throw new Error('Set only one of DATABASE_URL, SQLITE_FILE and REDIS_URL.');
   }
+  // A driver takes a while to load, so only the one in use is imported.
   if (databaseUrl) {
+    const { Pool } = await import('pg');
     return postgresStore(
       new Pool({ connectionString: databaseUrl }).on('error', reportFor('DATABASE_URL')),
     );
   }
   if (sqliteFile) return sqliteStore(openSqlite(sqliteFile));
   if (redisUrl) {
+    const { createClient } = await import('redis');
     return redisStore(
       await createClient({ url: redisUrl }).on('error', reportFor('REDIS_URL')).connect(),
     );

@@ -3,10 +3,14 @@ module.exports = {
   testRunner: 'mocha',
   plugins: [require.resolve('@stryker-mutator/mocha-runner')],
   mochaOptions: { spec: ['tools/mutation/suite.js'] },
-  buildCommand: 'npx tsc --noCheck --declaration false',
+  buildCommand: 'npm run bundle',
   // A file that does not exist, so that Stryker leaves ours as it is.
   tsconfigFile: 'none',
-  ignorePatterns: ['bench', 'coverage', 'dist', 'docs', 'examples', 'test/integrations'],
+  ignorePatterns: [
+    ...['/bench', '/coverage', '/dist', '/examples', '/test/slow/integrations'],
+    // Without it, the slow tests too find the build under the package's name.
+    '/test/slow/package.json',
+  ],
   // Mutants in module-level constants would each need a new process and the whole suite.
   ignoreStatic: true,
   incremental: true,

@@ -37,11 +37,21 @@ const filesIn = (folder) =>
     .filter((name) => name.endsWith('.test.js'))
     .map((name) => join(folder, name));
 // Servers are slow to start, so they come last: the first test that fails ends a mutant's run.
-const files = ['token', 'base', 'http', 'keys', 'session', 'stores', 'testing']
+const files = [
+  'token',
+  'base',
+  'http',
+  'keys',
+  'session',
+  'stores',
+  'testing',
+  'slow/keys',
+  'slow/session',
+  'slow/stores',
+]
   .flatMap(filesIn)
-  // It runs an example, and those are not in Stryker's sandbox.
-  .filter((file) => !file.includes('real-parts'));
-const isSlow = (file) => Number(/redis|postgres|every-store/.test(file));
-for (const file of files.sort((a, b) => isSlow(a) - isSlow(b))) {
+  // It needs Jest's own loader.
+  .filter((file) => !file.includes('copies'));
+for (const file of files) {
   describe(file, () => void require(join(root, file)));
 }

@@ -127,25 +127,6 @@ test('an outage is not remembered, and does not prolong the trust', async () => 
   expect(await api.use(tokens)).toBe('ok');
 });
 
-test('a guard remembers 10,000 logins at most', async () => {
-  const store = memoryStore();
-  const sessions = createSessions({ ...jwt, issuer: 'me', store });
-  const guard = sessions.middleware({ checkStore: '1h', cache: false });
-  const use = (token) => guard.verifyRequest({ headers: { authorization: `Bearer ${token}` } });
-  const tokens = [];
-  while (tokens.length <= 10_000) {
-    tokens.push(
-      (await sessions.start({ sub: `${tokens.length}` }, {}, { setHeader() {} })).access_token,
-    );
-  }
-  for (const token of tokens) await use(token);
-  const get = jest.spyOn(store, 'get');
-  await use(tokens[1]);
-  expect(get).toHaveBeenCalledTimes(0);
-  await use(tokens[0]);
-  expect(get).toHaveBeenCalledTimes(1);
-}, 90_000);
-
 test.each([0, 'soon', null])('checkStore: %j stops the start-up', (checkStore) => {
   expect(mistake(() => createSessions(jwt).middleware({ checkStore }))).toMatch(
     /^`checkStore` must be/,

@@ -10,14 +10,7 @@ function passedSuites(cwd, flags) {
   return success && numPassedTestSuites;
 }
 
-describe.each([
-  // Jest 26 cannot load the later versions of these two.
-  'jest@26 express@4 supertest@6',
-  'jest@27 express supertest',
-  'jest jest-environment-jsdom express supertest',
-])('stock %s', (packages) => {
-  const { cwd, write } = useProject(packages);
-
+function worksWithNoSettings({ cwd, write }) {
   test.each(['node', 'jsdom'])('runs every entry point but jwtgate/jwe in %s', (environment) => {
     copyFileSync(join(__dirname, 'consumer', 'sandbox.js'), join(cwd, 'sandbox.test.js'));
     write(
@@ -39,13 +32,21 @@ describe.each([
     write('manual-readme.test.js', toCommonJs(readmeApp.replace(/app\.listen.*/, check)));
     expect(passedSuites(cwd, '--env=node manual-')).toBe(4);
   });
-});
+}
 
-describe("Jest with the testing page's settings", () => {
-  const { cwd, write } = useProject('jest @swc/core @swc/jest');
+// It cannot load the later versions of these two.
+describe('Jest 26', () => worksWithNoSettings(useProject('jest@26 express@4 supertest@6')));
 
-  test('loads jwtgate/jwe', () => {
-    write('jest.config.js', blocksOf('docs/testing.md', 'js')[0]);
+describe('Jest 27', () => worksWithNoSettings(useProject('jest@27 express supertest')));
+
+describe('the latest Jest', () => {
+  const { cwd, write } = useProject(
+    'jest jest-environment-jsdom @swc/core @swc/jest express supertest',
+  );
+  worksWithNoSettings({ cwd, write });
+
+  test("loads jwtgate/jwe with the testing page's settings", () => {
+    write('swc.config.js', blocksOf('docs/testing.md', 'js')[0]);
     write(
       'jwe.test.js',
       `const { createSigner, createVerifier } = require('jwtgate');
@@ -56,6 +57,6 @@ describe("Jest with the testing page's settings", () => {
         expect((await createVerifier({ decrypt: decrypter(jwe) })(token)).claims.sub).toBe('1');
       });`,
     );
-    expect(passedSuites(cwd, '')).toBe(1);
+    expect(passedSuites(cwd, '--config swc.config.js jwe.test.js')).toBe(1);
   });
 });

@@ -52,7 +52,7 @@ describe('the packed tarball', () => {
   test('loads two files for a guard, with no store, encryption, drop-in or command in them', () => {
     const loaded = printedBy(`
       require('jwtgate').jwtMiddleware({ key: 'x'.repeat(32), algorithm: 'HS256' });
-      console.log(Object.keys(require.cache).filter((path) => path.includes('/jwtgate/')).join())`)
+      console.log(Object.keys(require.cache).filter((path) => path.includes('/jwtgate/dist/')).join())`)
       .trim()
       .split(',');
     expect(loaded).toHaveLength(2);

@@ -27,7 +27,9 @@ afterAll(async () => {
 });
 
 const memory = () => ({ stores: {}, remove() {} });
-const pgBouncer = async () => startPgBouncer(await shared(startPostgres));
+// No test of these stores crashes the server.
+const postgres = () => startPostgres('fsync=off');
+const pgBouncer = async () => startPgBouncer(await shared(postgres));
 
 async function cluster() {
   const nodes = await startCluster();
@@ -93,7 +95,7 @@ const STORES = [
   ...Object.entries(POSTGRES_CLIENTS).flatMap(([name, { connect, close }]) => {
     const [open, noPooler] = [onPostgres(connect, close), lackOf('initdb', 'pgbouncer')];
     return [
-      entry('postgres', name, lackOf('initdb'), startPostgres, open),
+      entry('postgres', name, lackOf('initdb'), postgres, open),
       entry('postgres', `${name} through PgBouncer`, noPooler, pgBouncer, open),
     ];
   }),
