@@ -1,5 +1,3 @@
-// The global is a browser's under jsdom, and its timers have no `unref`.
-import { setTimeout } from 'node:timers';
 import { onceFrom } from './once';
 import { isLive, type LoginRecord, type SessionStore } from './store';
 
@@ -12,7 +10,7 @@ export function memoryStore(): SessionStore {
   const owners = new Map<string, Map<string, LoginRecord>>();
   const claimedUntil = new Map<string, number>();
   let claimsSweptAt = 0;
-  let sweeper: NodeJS.Timeout | undefined;
+  let sweeper: Partial<NodeJS.Timeout> | undefined;
 
   function liveRecords(owner: string): Map<string, LoginRecord> {
     const records = owners.get(owner) ?? new Map<string, LoginRecord>();
@@ -28,12 +26,15 @@ export function memoryStore(): SessionStore {
 
   // The timer ends with the last record, so that an unused store can itself be freed.
   function keepSweeping(): void {
-    sweeper ??= setTimeout(() => {
+    if (sweeper) return;
+    sweeper = setTimeout(() => {
       sweeper = undefined;
       for (const owner of owners.keys()) liveRecords(owner);
       sweepClaims(Date.now());
       if (owners.size + claimedUntil.size > 0) keepSweeping();
-    }, SWEEP_INTERVAL_MS).unref();
+    }, SWEEP_INTERVAL_MS);
+    // Under jsdom the timer is a browser's, which ends with its window.
+    sweeper.unref?.();
   }
 
   function get(owner: string, id: string): LoginRecord | undefined {

@@ -1,4 +1,3 @@
-const nodeTimers = require('node:timers');
 const { memoryStore } = require('jwtgate');
 const { storeContract } = require('jwtgate/testing');
 const { mistake } = require('../support/tokens');
@@ -10,7 +9,7 @@ describe('memoryStore', () => {
     const timers = [];
     const now = jest.spyOn(Date, 'now').mockReturnValue(0);
     jest
-      .spyOn(nodeTimers, 'setTimeout')
+      .spyOn(global, 'setTimeout')
       .mockImplementation((run) => ({ unref: () => timers.push(run) }));
     const store = memoryStore();
     for (const expiresAt of [1, 2])
@@ -32,7 +31,7 @@ describe('memoryStore', () => {
     const timers = [];
     const now = jest.spyOn(Date, 'now').mockReturnValue(0);
     jest
-      .spyOn(nodeTimers, 'setTimeout')
+      .spyOn(global, 'setTimeout')
       .mockImplementation((run) => ({ unref: () => timers.push(run) }));
     memoryStore().once('a', 2);
     const timersAfter = (time) => (now.mockReturnValue(time), timers.shift()(), timers.length);
