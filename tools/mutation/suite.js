@@ -16,9 +16,17 @@ const hook = (register) => (run) =>
     return run();
   });
 
+function isolateModules(run) {
+  const dist = join(__dirname, '..', '..', 'dist');
+  const built = Object.entries(require.cache).filter(([path]) => path.startsWith(dist));
+  for (const [path] of built) delete require.cache[path];
+  run();
+  Object.assign(require.cache, Object.fromEntries(built));
+}
+
 Object.assign(global, {
   expect: require('expect').expect,
-  jest: { fn: mocker.fn.bind(mocker), spyOn: mocker.spyOn.bind(mocker) },
+  jest: { fn: mocker.fn.bind(mocker), spyOn: mocker.spyOn.bind(mocker), isolateModules },
   test: Object.assign(test, { each: bind(test, false) }),
   beforeAll: hook(before),
   afterAll: hook(after),
@@ -50,8 +58,8 @@ const files = [
   'slow/stores',
 ]
   .flatMap(filesIn)
-  // It needs Jest's own loader.
-  .filter((file) => !file.includes('copies'));
+  // It imports a source file, which only Jest can load.
+  .filter((file) => file !== join('http', 'cookies.test.js'));
 for (const file of files) {
   describe(file, () => void require(join(root, file)));
 }
