@@ -77,13 +77,34 @@ describe.each([
   });
 });
 
-test("a token that another copy's verifyRequest checks gives its rights to nobody", async () => {
-  const gateway = other.jwtMiddleware({ ...jwt, extractor: other.fromHeader('X-Gateway') });
-  const checkGateway = (req, res, next) => gateway.verifyRequest(req).then(() => next(), next);
-  const app = guarded(one.jwtMiddleware(jwt), checkGateway, other.requireScopes('admin'));
-  await get(app, await sign({}))
-    .set('X-Gateway', await sign({ scope: 'admin' }))
-    .expect(403);
+describe("beside a library's guard from another copy, a rule goes by the app's own", () => {
+  const calling = (guard) => (req, res, next) => guard.verifyRequest(req).then(() => next(), next);
+  const guard = one.jwtMiddleware(jwt);
+  const library = other.jwtMiddleware({
+    ...jwt,
+    extractor: other.fromHeader('X-Library'),
+    credentialsOptional: true,
+    errorHandler: (error, req, res, next) => next(),
+  });
+
+  test.each([
+    ["the app's middleware, then the library's", [guard, library]],
+    ["the app's middleware, then the library's verifyRequest", [guard, calling(library)]],
+    ["the library's middleware, then the app's verifyRequest", [library, calling(guard)]],
+    ["the app's verifyRequest, then the library's", [calling(guard), calling(library)]],
+  ])('after %s', async (_, guards) => {
+    const app = guarded(...guards, one.requireScopes('admin'));
+    const [admin, user] = [await sign({ scope: 'admin' }), await sign({})];
+    await get(app, user).set('X-Library', admin).expect(403);
+    await get(app, admin).set('X-Library', user).expect(200);
+  });
+
+  test('also where that found no token', async () => {
+    const optional = one.jwtMiddleware({ ...jwt, credentialsOptional: true });
+    await get(guarded(optional, library, one.requireScopes('admin')))
+      .set('X-Library', await sign({ scope: 'admin' }))
+      .expect(401, /token_missing/);
+  });
 });
 
 test("a guard's claims are for the requests that it has passed, and no other guard", async () => {

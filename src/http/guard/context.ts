@@ -20,6 +20,8 @@ export interface Pass {
 /** A guard's record of a request. With no token it is anonymous, or refused by `verifyRequest`. */
 export interface AuthContext {
   guard: RuleSettings;
+  /** The copy of jwtgate that the guard is from. */
+  copy: symbol;
   verified: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
@@ -31,6 +33,7 @@ export interface AuthContext {
 // Other middleware sets `req.user` for reasons of its own, but never this property.
 // It is registered, so that the route rules of any copy of jwtgate find it.
 const CONTEXT = Symbol.for('jwtgate.context');
+const THIS_COPY = Symbol('copy');
 
 type WithContext = object & { [CONTEXT]?: AuthContext };
 
@@ -40,7 +43,7 @@ export function addContext(
   verified: Verified | undefined,
   user: unknown,
 ): void {
-  req[CONTEXT] = { guard, verified, user, call: undefined, earlier: req[CONTEXT] };
+  req[CONTEXT] = { guard, copy: THIS_COPY, verified, user, call: undefined, earlier: req[CONTEXT] };
 }
 
 function findLatest(
@@ -70,22 +73,34 @@ export function recordCall(
   const old = findLatest(req, (context) => context.guard === guard && context.call !== undefined);
   if (old && (old.call as number) > call) return false;
   const earlier = old ? without(req[CONTEXT], old) : req[CONTEXT];
+  const { verified, user } = pass ?? {};
   // A frozen request can be verified all the same.
-  Reflect.set(req, CONTEXT, { guard, verified: pass?.verified, user: pass?.user, call, earlier });
+  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, verified, user, call, earlier });
   return true;
 }
 
 /**
- * The record that counts, of the given guard or of any: the latest. But checking a second token,
- * such as a gateway's, must not give its rights to a request that middleware has let in.
+ * The record that counts, of those asked for: the latest. But checking a second token, such as a
+ * gateway's, must not give its rights to a request that middleware has let in.
  */
-export function findContext(req: WithContext, guard?: RuleSettings): AuthContext | undefined {
-  const isAsked = (context: AuthContext): boolean => !guard || context.guard === guard;
+function findCounting(
+  req: WithContext,
+  isAsked: (context: AuthContext) => boolean,
+): AuthContext | undefined {
   const mounted = findLatest(req, (context) => isAsked(context) && context.call === undefined);
   if (!mounted) return findLatest(req, isAsked);
   if (mounted.verified) return mounted;
   const own = findLatest(req, (context) => context.guard === mounted.guard);
   return own?.verified ? own : mounted;
+}
+
+/**
+ * The record of the given guard, or of any. This copy's guards come first: another copy may be a
+ * library's, whose tokens and error handler must not decide the app's rules.
+ */
+export function findContext(req: WithContext, guard?: RuleSettings): AuthContext | undefined {
+  if (guard) return findCounting(req, (context) => context.guard === guard);
+  return findCounting(req, ({ copy }) => copy === THIS_COPY) ?? findCounting(req, () => true);
 }
 
 export function isRefused({ call, verified }: AuthContext): boolean {
