@@ -15,6 +15,22 @@ function writeRootFiles() {
   }
 }
 
+const BUILT_IN = `
+/** Jest 26 does not know the prefix "node:". It throws once, and from then on gives {}. */
+function builtIn(withPrefix, without) {
+  try {
+    if (Object.keys(withPrefix()).length > 0) return withPrefix();
+  } catch {}
+  return without();
+}`;
+
+/** The prefix cannot simply go: up to Jest 29 it keeps an app's `jest.mock('crypto')` away from us. */
+function fallBackOnBareNames(code) {
+  const call = 'builtIn(() => $&, () => require("$1"))';
+  const changed = code.replace(/require\("node:(.+?)"\)/g, call);
+  return changed === code ? code : changed + BUILT_IN;
+}
+
 export default defineConfig({
   input: Object.fromEntries(
     [exports, bin].flatMap(namesIn).map((name) => [name, `./src/${name}.ts`]),
@@ -23,7 +39,7 @@ export default defineConfig({
   external: (id) => !id.startsWith('.') && !isAbsolute(id),
   // src/passport-jwt.ts sets `module.exports` on purpose.
   checks: { commonJsVariableInEsm: false },
-  plugins: [{ name: 'root-files', writeBundle: writeRootFiles }],
+  plugins: [{ name: 'older-tools', renderChunk: fallBackOnBareNames, writeBundle: writeRootFiles }],
   output: {
     dir: 'dist',
     format: 'cjs',
@@ -33,8 +49,6 @@ export default defineConfig({
     generatedCode: { symbols: false },
     // One character beyond Latin-1 makes V8 keep the whole file in two bytes a character.
     charset: 'ascii',
-    // Jest 26 does not know the prefix.
-    paths: (id) => id.replace(/^node:/, ''),
     minifyInternalExports: false,
     chunkFileNames: 'chunks/[name].js',
     // All that the main entry point reaches. Any other entry point adds only its own part.

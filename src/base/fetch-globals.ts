@@ -7,10 +7,11 @@ type FetchGlobals = Pick<
 
 /**
  * A global of the Fetch API, which no module of Node exports. It is looked up at each use, since
- * frameworks and tests replace `fetch`. Jest's older and jsdom sandboxes have no `fetch`, and get
- * Node's own set: jsdom's `AbortController` would not fit Node's `fetch`.
+ * frameworks and tests replace `fetch`. Where Jest's sandbox lacks it, it is Node's own.
  */
 export function fetchGlobal<Name extends keyof FetchGlobals>(name: Name): FetchGlobals[Name] {
-  const here: Partial<FetchGlobals> = globalThis;
-  return (here.fetch && here[name]) ?? (runInThisContext(name) as FetchGlobals[Name]);
+  // jsdom has one of its own, whose signals lack methods and do not fit Node's `fetch`.
+  const isUnfit = name === 'AbortController' && 'document' in globalThis;
+  const here: Partial<FetchGlobals> = isUnfit ? {} : globalThis;
+  return here[name] ?? (runInThisContext(name) as FetchGlobals[Name]);
 }

@@ -37,7 +37,21 @@ function worksWithNoSettings({ cwd, write }) {
 // It cannot load the later versions of these two.
 describe('Jest 26', () => worksWithNoSettings(useProject('jest@26 express@4 supertest@6')));
 
-describe('Jest 27', () => worksWithNoSettings(useProject('jest@27 express supertest')));
+describe('Jest 27', () => {
+  const { cwd, write } = useProject('jest@27 express supertest');
+  worksWithNoSettings({ cwd, write });
+
+  // From Jest 30 on, such a mock covers the name with the prefix too.
+  test("keeps an app's mock of 'crypto' from the package", () => {
+    write(
+      'mock.test.js',
+      `jest.mock('crypto', () => ({}));
+      const sign = require('jwtgate').createSigner({ key: 'x'.repeat(32), algorithm: 'HS256' });
+      test('signs', () => expect(sign({})).resolves.toMatch(/^ey/));`,
+    );
+    expect(passedSuites(cwd, 'mock.test.js')).toBe(1);
+  });
+});
 
 describe('the latest Jest', () => {
   const { cwd, write } = useProject(

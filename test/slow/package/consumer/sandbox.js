@@ -59,6 +59,21 @@ test("discovers the test issuer's keys, for an MCP server with DPoP", async () =
   expect((await send(`${address}/mcp`, { headers })).statusCode).toBe(200);
 });
 
+test("uses the test's own global fetch", async () => {
+  const { options, fetch, token } = createTestIssuer();
+  const real = global.fetch;
+  global.fetch = fetch;
+  try {
+    const verify = jwtgate.createVerifier({
+      ...options,
+      key: jwtgate.discoverKeys(options.issuer),
+    });
+    expect((await verify(await token())).claims.sub).toBe('test-user');
+  } finally {
+    global.fetch = real;
+  }
+});
+
 test('logs in by a form, and renews its cookies', async () => {
   const claims = () => ({ sub: 'ada' });
   const pages = { login: '/form' };
