@@ -54,8 +54,9 @@ function useProject(packages) {
   const write = (name, text) => (writeFileSync(join(cwd, name), text), name);
   const install = (more) => sh(cwd, `npm install --no-audit --no-fund --prefer-offline ${more}`);
   beforeAll(() => {
-    // With its scripts, npm would build again, under the feet of other tests.
-    const packed = sh(ROOT, `npm pack --silent --ignore-scripts --pack-destination ${cwd}`);
+    // A new build would pull dist/ from under other tests, and npm 10 makes one despite
+    // --ignore-scripts. So the scripts get a shell that does nothing.
+    const packed = sh(ROOT, `npm pack --silent --script-shell=true --pack-destination ${cwd}`);
     sh(cwd, `mv ${packed.trim()} ${tarball}`);
     write('package.json', '{ "private": true }');
     install(`${tarball} ${packages}`);

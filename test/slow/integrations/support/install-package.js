@@ -9,11 +9,12 @@ const folder = mkdtempSync(join(tmpdir(), 'jwtgate-'));
 const npm = (cwd, ...args) => execFileSync('npm', args, { cwd, encoding: 'utf8' }).trim();
 
 try {
+  // A shell that does nothing, so that no version of npm builds again.
   const tarball = npm(
     join(here, '..', '..', '..'),
     'pack',
     '--silent',
-    '--ignore-scripts',
+    '--script-shell=true',
     '--pack-destination',
     folder,
   );

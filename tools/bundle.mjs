@@ -1,9 +1,9 @@
 // Builds the JavaScript of dist/. Each file adds to the time of loading, so there are few.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
-import { defineConfig } from 'rolldown';
+import { build } from 'rolldown';
 
-const { bin, exports } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
+const { bin, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const namesIn = (paths) =>
   Object.values(paths).flatMap((path) => /dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
@@ -31,7 +31,7 @@ function fallBackOnBareNames(code) {
   return changed === code ? code : changed + BUILT_IN;
 }
 
-export default defineConfig({
+await build({
   input: Object.fromEntries(
     [exports, bin].flatMap(namesIn).map((name) => [name, `./src/${name}.ts`]),
   ),
@@ -39,7 +39,7 @@ export default defineConfig({
   external: (id) => !id.startsWith('.') && !isAbsolute(id),
   // src/passport-jwt.ts sets `module.exports` on purpose.
   checks: { commonJsVariableInEsm: false },
-  plugins: [{ name: 'older-tools', renderChunk: fallBackOnBareNames, writeBundle: writeRootFiles }],
+  plugins: [{ name: 'bare-names', renderChunk: fallBackOnBareNames }],
   output: {
     dir: 'dist',
     format: 'cjs',
@@ -55,3 +55,4 @@ export default defineConfig({
     codeSplitting: { groups: [{ name: 'core', test: /src[\\/]index\.ts$/ }] },
   },
 });
+writeRootFiles();
