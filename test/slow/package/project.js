@@ -1,12 +1,12 @@
 // Projects outside the repository, which get the package as a user would.
 const { spawn, spawnSync } = require('node:child_process');
-const { writeFileSync } = require('node:fs');
+const { renameSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const request = require('supertest');
 const { blocksOf } = require('../../support/docs');
 const { eventually } = require('../../support/http');
-const { ROOT } = require('../../support/root');
 const { scratchFolder } = require('../../support/scratch');
+const { packInto } = require('../support/pack');
 const { freePort } = require('../support/redis-server');
 
 const env = Object.fromEntries(
@@ -54,10 +54,7 @@ function useProject(packages) {
   const write = (name, text) => (writeFileSync(join(cwd, name), text), name);
   const install = (more) => sh(cwd, `npm install --no-audit --no-fund --prefer-offline ${more}`);
   beforeAll(() => {
-    // A new build would pull dist/ from under other tests, and npm 10 makes one despite
-    // --ignore-scripts. So the scripts get a shell that does nothing.
-    const packed = sh(ROOT, `npm pack --silent --script-shell=true --pack-destination ${cwd}`);
-    sh(cwd, `mv ${packed.trim()} ${tarball}`);
+    renameSync(packInto(cwd), tarball);
     write('package.json', '{ "private": true }');
     install(`${tarball} ${packages}`);
     sh(cwd, 'npx jwtgate keygen HS256 --out .env');

@@ -3,33 +3,15 @@ const { execFileSync } = require('node:child_process');
 const { mkdtempSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
+const { packInto } = require('../../support/pack');
 
-const here = join(__dirname, '..');
 const folder = mkdtempSync(join(tmpdir(), 'jwtgate-'));
-const npm = (cwd, ...args) => execFileSync('npm', args, { cwd, encoding: 'utf8' }).trim();
+const flags = ['--prefix=.', '--no-save', '--no-audit', '--no-fund', '--loglevel=error'];
 
 try {
-  // A shell that does nothing, so that no version of npm builds again.
-  const tarball = npm(
-    join(here, '..', '..', '..'),
-    'pack',
-    '--silent',
-    '--script-shell=true',
-    '--pack-destination',
-    folder,
-  );
-  npm(
-    here,
-    'install',
-    '--prefix=.',
-    '--no-save',
-    // So that a copy of the package brings its own dependencies.
-    '--install-strategy=nested',
-    '--no-audit',
-    '--no-fund',
-    '--loglevel=error',
-    join(folder, tarball),
-  );
+  // Nested, so that a copy of the package brings its own dependencies.
+  const args = ['install', ...flags, '--install-strategy=nested', packInto(folder)];
+  execFileSync('npm', args, { cwd: join(__dirname, '..') });
 } finally {
   rmSync(folder, { recursive: true });
 }
