@@ -5,7 +5,7 @@ const { captureWarnings } = require('../../support/tokens');
 const { runModel, SCENARIO, Violation } = require('./logins/model');
 
 const PROMISES =
-  'nobody is taken for another, ended logins stay out, honest clients stay in, and copies are caught';
+  'nobody is taken for another, ended logins stay out, honest clients stay in, copies are caught, and no login gains an audience or an earlier claim';
 
 property(
   PROMISES,
@@ -25,27 +25,49 @@ property(
       'a replaced token worked': 10,
       'a copied token was caught': 5,
       'a link was redeemed': 5,
+      'a login kept to its one audience': 30,
+      'a claim changed': 100,
+      'cookies were renewed early': 5,
     },
   },
 );
 
-/** For each promise that 0.1.0 broke, the shortest run that shows it. */
-const FAULTS = [
-  ['an ended login never gets in', 'getter', [{ type: 'overtakenLogin' }]],
-  ['an honest client stays in', 'audience', [{ type: 'changeKey' }, { type: 'visit', client: 1 }]],
-  ['nobody is taken for a user of another app', 'getter', [{ type: 'tryOtherApp' }]],
-  [
-    'nobody is taken for another user',
-    'key',
+/** For each promise that a release broke, the shortest run that shows it. */
+const FAULTS = {
+  '0.1.0': [
+    ['an ended login never gets in', 'getter', [{ type: 'overtakenLogin' }]],
     [
-      { type: 'wait', seconds: 101 },
-      { type: 'visit', fate: 'slow' },
-      { type: 'login', user: 1 },
-      { type: 'arrive' },
-      { type: 'refresh' },
+      'an honest client stays in',
+      'audience',
+      [{ type: 'changeKey' }, { type: 'visit', client: 1 }],
+    ],
+    ['nobody is taken for a user of another app', 'getter', [{ type: 'tryOtherApp' }]],
+    [
+      'nobody is taken for another user',
+      'key',
+      [
+        { type: 'wait', seconds: 101 },
+        { type: 'visit', fate: 'slow' },
+        { type: 'login', user: 1 },
+        { type: 'arrive' },
+        { type: 'refresh' },
+      ],
     ],
   ],
-];
+  '0.2.0': [
+    [
+      'a login never gains an audience',
+      'key and audiences',
+      [{ type: 'login', aud: 'api' }, { type: 'refresh' }],
+    ],
+    ['nobody is taken for a user of another app', 'key and audiences', [{ type: 'tryOtherApp' }]],
+    [
+      'no earlier claim comes back',
+      'key',
+      [{ type: 'refresh', fate: 'dropped' }, { type: 'changeClaims' }, { type: 'refresh' }],
+    ],
+  ],
+};
 
 /** The promise that this build breaks in the run, if any. */
 function brokenBy(build, toldApartBy, actions) {
@@ -58,13 +80,14 @@ function brokenBy(build, toldApartBy, actions) {
   );
 }
 
-test.each(FAULTS)('%s, in the run where 0.1.0 failed', async (_, ...run) => {
-  expect(await brokenBy(jwtgate, ...run)).toBeUndefined();
+describe.each(Object.keys(FAULTS))('in the run where %s failed', (version) => {
+  test.each(FAULTS[version])('%s', async (_, ...run) => {
+    expect(await brokenBy(jwtgate, ...run)).toBeUndefined();
+  });
 });
 
 describeWithRelease('the model notices', (release) => {
-  if (release.isAtLeast('0.2.0')) return;
-  test.each(FAULTS)('that the release breaks "%s"', async (promise, ...run) => {
+  test.each(FAULTS[release.version])('that the release breaks "%s"', async (promise, ...run) => {
     expect(await brokenBy(release.require('jwtgate'), ...run)).toBe(promise);
   });
 });

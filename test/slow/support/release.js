@@ -13,6 +13,7 @@ function openRelease(folder, version) {
   );
   return {
     folder,
+    version,
     isAtLeast: (other) => placeOf(version) >= placeOf(other),
     entryPoints: [...files.keys()],
     // By path, because Jest maps the package's name to today's source.

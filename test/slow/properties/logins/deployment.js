@@ -17,6 +17,10 @@ const TOLD_APART_BY = {
   key: (app, keys) => ({ key: keys.map((key) => key + app) }),
   getter: (app, keys) => ({ key: () => keys.map((key) => key + app), issuer: 'both' }),
   audience: (app, keys) => ({ key: keys, ...(app === 'admin' && { audience: app }) }),
+  'key and audiences': (app, keys) => ({
+    key: keys.map((key) => key + app),
+    audience: [app, 'api', 'reports'],
+  }),
 };
 
 class Deployment {
@@ -24,6 +28,8 @@ class Deployment {
   keys = [`${secret}0`];
   events = [];
   reuses = [];
+  /** For each call of `onRefresh`, the claim `team` that it got and the one that it gave. */
+  refreshes = [];
   /** How many store operations have been made to fail. */
   faults = 0;
   #fault;
@@ -46,7 +52,8 @@ class Deployment {
   }
 
   isBoundToKey(app) {
-    return this.settings.toldApartBy !== 'audience' || app !== 'admin';
+    const { key, audience } = TOLD_APART_BY[this.settings.toldApartBy](app, this.keys);
+    return typeof key === 'function' || !audience;
   }
 
   /** Starts every instance anew, with the keys as they are now. */
@@ -113,7 +120,13 @@ class Deployment {
       ...{ algorithm: 'HS256', store: this.stores[index], now: this.clock.now },
       ...{ expiresIn, refreshExpiresIn: IDLE, reuseGrace: GRACE, cookies: COOKIES[kind] },
       auth: async (email, password, req) => (await this.#wait(req), { email }),
-      claims: ({ email }) => ({ sub: email, app }),
+      claims: ({ email }, { body }) => ({ sub: email, app, team: 'first', aud: body.aud }),
+      // As apps write it: the claims are made anew, and `aud` is left out or set without a thought.
+      onRefresh: ({ sub, app, team }, { headers }) => {
+        const given = headers['x-team'] ?? team;
+        this.refreshes.push({ got: team, given });
+        return { sub, app, team: given, aud: headers['x-aud']?.split(',') };
+      },
       onReuse: ({ sid }) => this.reuses.push(sid),
       ...(!isRelease && {
         graceFrom,

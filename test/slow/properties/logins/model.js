@@ -16,6 +16,8 @@ function hold(condition, promise, facts) {
   if (!condition) throw new Violation(promise, facts);
 }
 
+const audiencesOf = (token) => [decodeUnverified(token).claims.aud ?? []].flat();
+
 class Model {
   /** By id. `state` is 'alive', 'ended', or 'unsure' after a store fault. */
   logins = new Map();
@@ -33,10 +35,11 @@ class Model {
     this.users = ['ada', 'bo'].map((name) => `${name}-${randomUUID()}`);
   }
 
-  async login({ client, index, user, remember }, meanwhile) {
+  async login({ client, index, user, remember, aud }, meanwhile) {
     const { deployment } = this;
     const before = client.kind === 'phone' ? undefined : this.logins.get(client.sid);
-    const body = { email: user, password: 'right', remember };
+    const hasChoice = this.settings.toldApartBy === 'key and audiences';
+    const body = { email: user, password: 'right', remember, ...(hasChoice && { aud }) };
     const { headers } = client.credentials();
     const faults = deployment.faults;
     let answer = await this.#send(client, index, '/login', {
@@ -61,7 +64,9 @@ class Model {
     Object.assign(client, { user, isHonest: true });
     const times = { activeAt: this.clock.seconds(), triedAt: this.clock.seconds() };
     const login = { id: client.sid, user, app: client.app, kind: client.kind, state: 'alive' };
-    this.logins.set(login.id, { ...login, ...times, graceFrom: new Map(), newest: 0 });
+    // `teams` has the value that was last signed, and any that a failed write may have left.
+    const claims = { audiences: audiencesOf(client.access), teams: ['first'] };
+    this.logins.set(login.id, { ...login, ...times, ...claims, graceFrom: new Map(), newest: 0 });
   }
 
   overtakenLogin(action) {
@@ -81,6 +86,14 @@ class Model {
         status,
       });
     }
+  }
+
+  /** Comes in the last seconds of its access token. */
+  visitLate(action) {
+    const { access } = action.client;
+    const left = access ? decodeUnverified(access).claims.exp - this.clock.seconds() : 0;
+    this.clock.advance(Math.max(0, left - 20));
+    return this.visit(action);
   }
 
   /** Comes back every five minutes for a while. */
@@ -104,13 +117,22 @@ class Model {
     );
   }
 
+  /** A refresh in which `onRefresh` changes a claim, and may ask for every audience. */
+  changeClaims({ client, index, fate, except: asksForAll }) {
+    if (!client.refresh) return;
+    const { audiences = [] } = this.logins.get(client.sid) ?? {};
+    const all = [...audiences, 'shop', 'admin', 'api', 'reports'];
+    const headers = { 'x-team': randomUUID(), ...(asksForAll && { 'x-aud': all.join() }) };
+    return this.#use(client, index, '/refresh', fate === 'slow' ? 'delayed' : fate, headers);
+  }
+
   /** One of the client's outstanding answers reaches it, in any order. */
   async arrive({ client, number }) {
     const [pending] = client.pending.splice(number % (client.pending.length || 1), 1);
     if (!pending) return;
     const faults = this.deployment.faults;
     const answer = pending.answer ?? (await pending.finish());
-    if (pending.finish) this.#left(client, answer);
+    if (pending.finish) this.#left(client, answer, this.deployment.faults > faults);
     const [brought, held] = [client.tokensIn(answer).refresh_token?.value, client.refresh].map(
       parseRefresh,
     );
@@ -251,15 +273,31 @@ class Model {
   }
 
   /** Notes an answer as it leaves the server. */
-  #left(client, answer) {
-    const { sid, counter } = parseRefresh(client.tokensIn(answer).refresh_token?.value) || {};
+  #left(client, answer, hasFault) {
+    const { access_token, refresh_token } = client.tokensIn(answer);
+    const { sid, counter } = parseRefresh(refresh_token?.value) || {};
     const login = this.logins.get(sid);
     if (!login) return;
+    const { team, exp } = decodeUnverified(access_token.value).claims;
+    const gained = audiencesOf(access_token.value).filter((one) => !login.audiences.includes(one));
+    hold(gained.length === 0, 'a login never gains an audience', { gained });
+    if (login.audiences.length === 1) this.reach('a login kept to its one audience');
+    const isHarmless = hasFault || exp <= this.clock.seconds();
+    hold(isHarmless || login.teams.includes(team), 'no earlier claim comes back', { team });
     login.newest = Math.max(login.newest, counter);
     if (this.settings.graceFrom !== 'used') this.#startGraceBefore(login, counter);
   }
 
-  async #use(client, index, path, fate) {
+  /** Each `onRefresh` must begin with the claims that were signed last. */
+  #followClaims(login, isSigned) {
+    for (const { got, given } of this.deployment.refreshes.splice(0)) {
+      hold(login.teams.includes(got), 'no earlier claim comes back', { got });
+      login.teams = isSigned ? [given] : [...login.teams, given];
+      if (given !== got) this.reach('a claim changed');
+    }
+  }
+
+  async #use(client, index, path, fate, moreHeaders) {
     const { deployment } = this;
     const [now, login, faults, reuses] = [
       this.clock.seconds(),
@@ -274,8 +312,15 @@ class Model {
     if (isLate && client.missed > counter && this.settings.graceFrom !== 'used')
       client.isHonest = false;
 
+    const { headers, body } = client.credentials();
+    const { renewsEarly } = this.settings;
     const answer = await this.#send(client, index, path, {
-      ...client.credentials(),
+      headers: {
+        ...headers,
+        ...moreHeaders,
+        ...(renewsEarly && { 'sec-fetch-site': 'same-origin' }),
+      },
+      body,
       isHeld: fate === 'slow',
     });
     const status = answer.finish ? 200 : answer.status;
@@ -295,6 +340,7 @@ class Model {
       );
       hold(!mustRenew || !isLate || login.hadFault, 'a copied token is caught', facts);
       if (mustRenew && counter < login.newest) this.reach('a replaced token worked');
+      if (!mustRenew && answer.cookies?.length) this.reach('cookies were renewed early');
       if (mustRenew) this.#startGraceBefore(login, counter);
       else if (!answer.finish && answer.cookies.length === 0)
         this.#startGraceBefore(login, access.sid_counter);
@@ -319,6 +365,7 @@ class Model {
     if (hasFault && login) login.hadFault = this.reach('the store failed');
     if (hasFault && !client.isHonest) this.#end(login, false);
 
+    this.#followClaims(login, status === 200 && !hasFault);
     this.#carry(client, answer, fate, login);
     return status;
   }
@@ -341,7 +388,9 @@ const WEIGHTS = {
     login: 4,
     logInIfOut: 6,
     stayActive: 1,
+    visitLate: 3,
     refresh: 2,
+    changeClaims: 4,
     useCopy: 3,
     copyTokens: 2,
   },
@@ -367,16 +416,18 @@ const action = fc.record({
   fate: fc.constantFrom('arrives', 'arrives', 'arrives', 'slow', 'slow', 'delayed', 'dropped'),
   seconds: fc.constantFrom(1, 29, 31, 101, 101, 101, 101, 300, 300, 1001),
   remember: fc.boolean(),
+  aud: fc.constantFrom(undefined, 'api', ['api', 'reports']),
   except: fc.boolean(),
 });
 
 /** The settings of a deployment, and what happens to it. */
 const SCENARIO = [
   fc.record({
-    toldApartBy: fc.constantFrom('key', 'getter', 'audience'),
+    toldApartBy: fc.constantFrom('key', 'getter', 'audience', 'key and audiences'),
     expiresIn: fc.constantFrom(100, 100, 100, IDLE),
     graceFrom: fc.constantFrom('sent', 'used'),
     hasPages: fc.boolean(),
+    renewsEarly: fc.boolean(),
     checkStore: fc.constantFrom(true, '5s'),
   }),
   fc.array(action, { minLength: 30, maxLength: 60, size: 'max' }),
