@@ -29,6 +29,7 @@ export type { AuthenticateOptions } from './http/login/options';
 export type { DebugEvent } from './http/guard/debug';
 export type { PublicRoute } from './http/guard/public-routes';
 export type { RouteRule } from './http/guard/route-rules';
+export type { TrustedOrigin } from './http/cross-origin';
 export type { CookieExtractorOptions } from './http/guard/extractors';
 export type { Guard, VerifiedUser } from './http/guard/guard';
 export type { MiddlewareOptions } from './http/guard/options';

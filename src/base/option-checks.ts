@@ -3,6 +3,7 @@ import { ConfigError } from './errors';
 import { adviceFor } from './option-advice';
 import { quote } from './text';
 import { isList, isObject, isText, toList, typeName } from './values';
+import { warn } from './warnings';
 
 /** Throws a `ConfigError` unless the value suits the option. */
 export type Check = (value: unknown, name: string) => void;
@@ -12,6 +13,23 @@ export type OptionChecks<Options> = Record<keyof Options, Check>;
 
 /** For these, `undefined` is an unset variable, and must not switch a check off. */
 const NEVER_UNDEFINED = ['issuer', 'audience', 'subject'];
+
+const limitChecks = new WeakSet<Check>();
+
+/** Marks an option that `undefined` switches off. Releases have tolerated that, so it is a warning. */
+export function warningIfUnset(check: Check): Check {
+  const marked: Check = (value, name) => check(value, name);
+  limitChecks.add(marked);
+  return marked;
+}
+
+function warnOfUnset(name: string): void {
+  warn(
+    'option_unset',
+    `\`${name}\` is undefined, which switches its check off. If it comes from an environment ` +
+      'variable, set that. To go without, leave the option out.',
+  );
+}
 
 export function checkOptions(
   owner: string,
@@ -31,6 +49,7 @@ export function checkOptions(
       throw new ConfigError(`${owner} has no option ${quote(name)}. ${advice}`);
     }
     if (options[name] !== undefined || NEVER_UNDEFINED.includes(name)) check(options[name], name);
+    else if (limitChecks.has(check)) warnOfUnset(name);
   }
   const missing = required.find((name) => options[name] === undefined);
   if (missing) throw new ConfigError(`${owner} needs the option \`${missing}\`.`);

@@ -11,6 +11,13 @@ export function printable(text: string): string {
   );
 }
 
+/** A JWT, or one of our refresh or one-time tokens, also as a URL spells them. */
+const TOKEN = /(eyJ|[ro]1(_|%5[Ff]))[\w%.=+-]{20,}/g;
+
+export function withoutTokens(text: string): string {
+  return text.replace(TOKEN, '[token]');
+}
+
 /** Shows text from outside in a message: quoted, printable and short. */
 export function quote(value: string | readonly string[]): string {
   const json = JSON.stringify(value);

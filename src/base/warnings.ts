@@ -1,11 +1,11 @@
 import { JwtError, toError } from './errors';
 import { attempt } from './maybe-async';
-import { printable } from './text';
+import { printable, withoutTokens } from './text';
 
 const MAX_WARNINGS_A_MINUTE = 10;
 
 export function warn(code: string, message: string): void {
-  process.emitWarning(printable(message), { type: 'JwtgateWarning', code });
+  process.emitWarning(printable(withoutTokens(message)), { type: 'JwtgateWarning', code });
 }
 
 /** For a mistake that each request would repeat. */

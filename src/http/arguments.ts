@@ -30,6 +30,13 @@ export function isResponse(res: unknown): res is ServerResponse {
   return isObject(res) && isFunction(res.setHeader);
 }
 
+/** A socket's handshake may come with a stand-in that has fewer methods than a response, or none. */
+export function canSetHeaders(res: unknown): boolean {
+  return (
+    isObject(res) && isFunction(res.setHeader) && isFunction(res.getHeader) && !res.headersSent
+  );
+}
+
 export function checkIsResponse(res: unknown): void {
   if (isResponse(res)) return;
   const actual = isObject(res) ? 'an object with no `setHeader`' : typeName(res);

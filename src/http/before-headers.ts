@@ -1,27 +1,53 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
-import { isList, isObject } from '../../base/values';
+import { isList, isObject, isText } from '../base/values';
 
-/** Moves the headers among `writeHead`'s parameters, an object or a list, onto the response. */
-export function applyHeadersIn(res: ServerResponse, parameters: unknown[]): void {
-  const headers = parameters.at(-1);
-  if (!isObject(headers) && !isList(headers)) return;
-  parameters.pop();
-  const flat = (isList(headers) ? headers : Object.entries(headers)) as unknown[];
-  const list = (isList(flat[0]) ? flat.flat() : flat) as string[];
-  const names = list.filter((_, index) => index % 2 === 0);
-  for (const name of names) res.removeHeader(name);
-  names.forEach((name, index) => {
-    res.appendHeader(name, list[2 * index + 1] as Exclude<OutgoingHttpHeader, number>);
-  });
+type WriteHead = (...parameters: unknown[]) => ServerResponse;
+
+/** `writeHead` takes an object, a flat list of names and values, or a list of pairs. */
+function pairsIn(headers: unknown): (readonly unknown[])[] {
+  if (!isList(headers)) return isObject(headers) ? Object.entries(headers) : [];
+  if (isList(headers[0])) return headers as unknown[][];
+  return headers.flatMap((name, index) => (index % 2 ? [] : [[name, headers[index + 1]]]));
 }
 
-/** Runs `listener` when the app has had its last word on the headers, just before they go out. */
-export function beforeHeaders(res: ServerResponse, listener: () => void): void {
-  const writeHead = res.writeHead.bind(res) as (...parameters: unknown[]) => ServerResponse;
+/** Moves the headers among `writeHead`'s parameters onto the response, and gives the rest. */
+export function applyHeadersIn(res: ServerResponse, [status, second, third]: unknown[]): unknown[] {
+  const hasMessage = typeof second === 'string';
+  const seen = new Set<string>();
+  for (const [name, value] of pairsIn(hasMessage ? third : (third ?? second))) {
+    if (!isText(name)) continue;
+    const lowerName = name.toLowerCase();
+    const all = seen.has(lowerName) ? [res.getHeader(lowerName), value].flat() : value;
+    res.setHeader(name, all as OutgoingHttpHeader);
+    seen.add(lowerName);
+  }
+  return hasMessage ? [status, second] : [status];
+}
+
+/**
+ * Calls `listener` when the app has had its last word on the headers. Its `send` lets them go on,
+ * through the hooks of earlier middleware.
+ */
+export function beforeHeaders(
+  res: ServerResponse,
+  listener: (send: () => ServerResponse) => ServerResponse,
+): void {
+  // A mock may have no such method.
+  const writeHead = (res as Partial<ServerResponse>).writeHead?.bind(res) as WriteHead | undefined;
+  if (!writeHead) return;
+  // Node's old name for it goes round every hook.
+  if ('writeHeader' in res) res.writeHeader = (...all: [number]): unknown => res.writeHead(...all);
   res.writeHead = (...parameters: unknown[]): ServerResponse => {
     if (res.headersSent) return writeHead(...parameters);
-    applyHeadersIn(res, parameters);
-    listener();
-    return writeHead(...parameters);
+    const rest = applyHeadersIn(res, parameters);
+    return listener(() => writeHead(...rest));
   };
+}
+
+/** Gives an object another member for a while. The result puts the real one back. */
+export function override(target: object, name: string, value: unknown): () => unknown {
+  const real = Object.getOwnPropertyDescriptor(target, name);
+  Object.defineProperty(target, name, { value, configurable: true, writable: true });
+  return () =>
+    real ? Object.defineProperty(target, name, real) : Reflect.deleteProperty(target, name);
 }

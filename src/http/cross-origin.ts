@@ -1,22 +1,35 @@
 import type { IncomingMessage } from 'node:http';
 import { URL } from 'node:url';
 import { ConfigError, JwtError } from '../base/errors';
-import { textList, type Check } from '../base/option-checks';
+import { andThen, findFirst, type Callback, type MaybePromise } from '../base/maybe-async';
+import { expecting, isFunction, type Check } from '../base/option-checks';
 import { quote } from '../base/text';
+import { isList, isText } from '../base/values';
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
 /** Socket.IO's server puts the query of a handshake on it. */
 type SocketIoRequest = IncomingMessage & { _query?: { transport?: unknown; j?: unknown } };
 
+/** An origin as a browser sends it, or a test of one. Only `true` passes, and it never sees `null`. */
+export type TrustedOrigin = string | Callback<[origin: string], boolean>;
+
+/** Not `URL.origin`, which is "null" for schemes such as capacitor://. */
+const ORIGIN = /^[a-z\d+.-]+:\/\/[a-z\d.:[\]_-]+$/;
+
+const isListOfEntries = expecting(
+  'a list of origins, or of functions that test one',
+  (value) => isList(value) && [...value].every((entry) => isText(entry) || isFunction(entry)),
+);
+
 export const trustedOriginsCheck: Check = (value, name) => {
-  textList(value, name);
-  // Not `URL.origin`, which is "null" for schemes such as capacitor://.
-  const wrong = (value as string[]).find((origin) => !/^[a-z-]+:\/\/[a-z\d.:[\]_-]+$/.test(origin));
+  isListOfEntries(value, name);
+  const wrong = (value as unknown[]).filter(isText).find((origin) => !ORIGIN.test(origin));
   if (wrong === undefined) return;
   throw new ConfigError(
     `\`${name}\` has ${quote(wrong)}. Write each as a browser sends it, such as ` +
-      "'https://app.example.com': in lower case, with no path, final slash or wildcard.",
+      "'https://app.example.com': in lower case, with no path, final slash or wildcard. " +
+      'For many subdomains, list a function that tests the origin.',
   );
 };
 
@@ -41,9 +54,9 @@ function isSameOrigin({ headers, _query }: SocketIoRequest): boolean {
   );
 }
 
-function isTrusted(origin: string | undefined, trustedOrigins: readonly string[]): boolean {
-  if (!origin || trustedOrigins.length === 0) return false;
-  return trustedOrigins.includes(origin) || trustedOrigins.includes(withDefaultPort(origin));
+function trusts(entry: TrustedOrigin, origin: string): MaybePromise<unknown> {
+  if (typeof entry === 'function') return ORIGIN.test(origin) && entry(origin);
+  return entry === origin || entry === withDefaultPort(origin);
 }
 
 function explainOrigin(origin: string | undefined): string {
@@ -68,10 +81,19 @@ function opensSocket(req: SocketIoRequest): boolean {
   return isWebSocket || req._query?.transport === 'polling';
 }
 
+export function isCrossOriginWrite(req: IncomingMessage): boolean {
+  const isRead = SAFE_METHODS.includes(req.method as string) && !opensSocket(req);
+  return !isRead && !isSameOrigin(req);
+}
+
 /** A browser sends cookies whoever asks, so another origin may not use them to change anything. */
-export function refuseCrossOrigin(req: IncomingMessage, trustedOrigins: readonly string[]): void {
-  if (SAFE_METHODS.includes(req.method as string) && !opensSocket(req)) return;
+export function refuseCrossOrigin(
+  req: IncomingMessage,
+  trustedOrigins: readonly TrustedOrigin[],
+): MaybePromise<void> {
+  if (!isCrossOriginWrite(req)) return;
   const { origin } = req.headers;
-  if (isTrusted(origin, trustedOrigins) || isSameOrigin(req)) return;
-  throw new JwtError('cross_origin', { detail: explainOrigin(origin) });
+  return andThen(origin && findFirst(trustedOrigins, (entry) => trusts(entry, origin)), (entry) => {
+    if (!entry) throw new JwtError('cross_origin', { detail: explainOrigin(origin) });
+  });
 }

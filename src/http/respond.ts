@@ -4,6 +4,7 @@ import { attempt } from '../base/maybe-async';
 import { isFunction } from '../base/option-checks';
 import { reasonOf, warn } from '../base/warnings';
 import { checkIsMounted, checkIsResponse, isResponse } from './arguments';
+import { cacheByDefault, forbidCaching } from './caching';
 import type { ErrorHandler, Next } from './types';
 
 export function send(res: ServerResponse, status: number, type: string, body: string): void {
@@ -20,19 +21,13 @@ export function sendJson(res: ServerResponse, status: number, body: unknown): vo
 
 /** For a document that is the same for everyone. */
 export function sendPublicJson(res: ServerResponse, body: string): void {
-  if (!res.hasHeader('Cache-Control')) res.setHeader('Cache-Control', 'public, max-age=300');
+  cacheByDefault(res, 'public, max-age=300');
   send(res, 200, 'application/json', body);
 }
 
 export function sendNoContent(res: ServerResponse): void {
   res.statusCode = 204;
   res.end();
-}
-
-export function forbidCaching(res: ServerResponse): void {
-  checkIsResponse(res);
-  res.setHeader('Cache-Control', 'no-store');
-  res.setHeader('Pragma', 'no-cache');
 }
 
 export function requireMethod(req: IncomingMessage, ...allowed: string[]): void {

@@ -1,7 +1,9 @@
 const request = require('supertest');
 const { fromCookie, jwtMiddleware } = require('jwtgate');
+const { jarOf } = require('../support/cookies');
 const { guarded } = require('../support/http');
-const { craft, jwt } = require('../support/tokens');
+const { serveSessions } = require('../support/sessions');
+const { craft, jwt, mistake } = require('../support/tokens');
 
 const token = craft({ exp: 4e9 });
 const errorHandler = (error, req, res) => res.status(error.status).type('text').send(error.detail);
@@ -40,4 +42,71 @@ test('Origin: null is refused, and the detail does not ask to trust it', async (
     expect(text).not.toContain('add it to trustedOrigins');
   }
   await post({ Origin: 'null', 'Sec-Fetch-Site': 'same-origin' }).expect(200);
+});
+
+test("an app's own scheme may have dots and digits", async () => {
+  const trusted = ['com.example.app2://localhost'];
+  await post({ Origin: trusted[0] }, trusted).expect(200);
+  await post({ Origin: 'com.example.app://localhost' }, trusted).expect(403);
+});
+
+describe('a function among trustedOrigins', () => {
+  const TENANT = { Origin: 'https://a.shop.test' };
+
+  test.each([
+    [() => true, 200],
+    [async () => true, 200],
+    [async () => false, 403],
+    [() => 'yes', 403],
+    [(origin) => origin.match(/shop/), 403],
+    [() => Promise.reject(new Error('down')), 500],
+  ])('%s gives %i', async (test, status) => {
+    await post(TENANT, ['https://other.test', test]).expect(status);
+  });
+
+  test('is asked only about a well-formed origin that is not our own', async () => {
+    const trusts = jest.fn(() => true);
+    for (const Origin of [
+      'null',
+      'https://evil.test/.shop.test',
+      'https://a.test, https://b.shop.test',
+    ])
+      await post({ Origin }, [trusts]).expect(403);
+    await post({ 'Sec-Fetch-Site': 'cross-site' }, [trusts]).expect(403);
+    await post({ ...TENANT, 'Sec-Fetch-Site': 'same-origin' }, [trusts]).expect(200);
+    await post(TENANT, [trusts]).expect(200);
+    expect(trusts.mock.calls).toEqual([[TENANT.Origin]]);
+  });
+
+  test('is awaited by every route and guard of a session', async () => {
+    const trustedOrigins = [async (origin) => origin.endsWith('.shop.test')];
+    const own = (req, res, next) =>
+      req.url === '/own' ? api.sessions.sameOrigin(req, res, next) : next();
+    const api = await serveSessions({ cookies: { trustedOrigins } }, { except: '/own' }, own);
+    for (const [path, from] of [
+      ['/login', 0],
+      ['/refresh', 0],
+      ['/', 0],
+      ['/', 1],
+      ['/own', 0],
+      ['/logout', 0],
+    ]) {
+      const cookies = jarOf(await api.logIn())
+        .slice(from)
+        .join('; ');
+      const send = (headers) =>
+        api.post(path, { email: 'ada', password: 'right' }).set({ Cookie: cookies, ...headers });
+      const refused = await send({ Origin: 'https://evilshop.test' });
+      expect([path, refused.status, jarOf(refused), (await send(TENANT)).ok]).toEqual([
+        path,
+        403,
+        [],
+        true,
+      ]);
+    }
+  });
+
+  test('must be in a list', () => {
+    expect(mistake(() => guardOf(() => true))).toMatch(/a list of origins, or of functions/);
+  });
 });

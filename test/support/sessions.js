@@ -11,7 +11,7 @@ async function serveRoutes(sessions, ...handlers) {
     .post('/refresh', sessions.refresh)
     .post('/logout', sessions.logout)
     .use(...handlers, showError);
-  const { url } = await listen(app);
+  const { server, url } = await listen(app);
   const post = (path, body) => request(url).post(path).send(body);
   const logIn = (email = 'ada') => post('/login', { email, password: 'right' });
   const refresh = ({ refresh_token }) => post('/refresh', { refresh_token });
@@ -20,6 +20,7 @@ async function serveRoutes(sessions, ...handlers) {
     logIn,
     post,
     refresh,
+    server,
     sessions,
     url,
     tokens: async (email) => (await logIn(email).expect(200)).body,

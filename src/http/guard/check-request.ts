@@ -4,11 +4,12 @@ import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../../
 import { checkSize } from '../../token/compact';
 import type { Verified } from '../../token/verify/verify-token';
 import { headersOf } from '../arguments';
+import { cacheByDefault, keepOutOfCaches } from '../caching';
 import { isFetchRequest } from '../fetch-request';
-import { addContext, type Pass } from './context';
+import { addContext, hasAttached, type Pass } from './context';
 import { extractToken } from './extractors';
 import { requireUser } from './load-user';
-import type { GuardSettings, Refusal } from './settings';
+import { KEY_CODES, type GuardSettings, type Refusal } from './settings';
 
 /** The order in which a request is checked. A step refuses by throwing; `end` skips the rest. */
 const STEPS: readonly Step<RequestCheck>[] = [
@@ -122,11 +123,14 @@ function verify(check: RequestCheck): MaybePromise<void> {
 }
 
 function renewCookies(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, res, refusal } = check;
-  if (check.verified || !guard.session || !res) return;
-  return andThen(guard.session.renew(req, res, refusal), (token) => {
-    if (token === undefined) return;
-    return andThen(guard.verifyToken(token, req), (verified) => {
+  const { guard, req, res, token, refusal, verified: good } = check;
+  if (!guard.session || !res) return;
+  const renewal = good
+    ? guard.session.renewEarly?.(req, res, token as string, good.parsed.claims)
+    : guard.session.renew(req, res, refusal);
+  return andThen(renewal, (renewed) => {
+    if (renewed === undefined) return;
+    return andThen(guard.verifyToken(renewed, req), (verified) => {
       check.verified = verified;
     });
   });
@@ -170,18 +174,34 @@ function forgive(check: RequestCheck, thrown: unknown): RequestCheck {
     credentialsOptional === 'ignoreInvalid' || session?.isFromCookies(check.token, check.req);
   if (!isIgnored) throw thrown;
   check.end('anonymous', thrown);
+  if (!isForOthers(thrown)) detachUser(check);
   return check;
 }
 
+/** A token of another key or issuer says as little as none: an app may try one guard after another. */
+function isForOthers({ code, failures }: JwtError): boolean {
+  return (
+    code === 'token_malformed' ||
+    KEY_CODES.includes(code) ||
+    failures.some(({ claim }) => claim === 'iss')
+  );
+}
+
+/** What an earlier guard made of this token must not stay where the app looks for this guard's user. */
+function detachUser({ guard: { userProperty }, req, token }: RequestCheck): void {
+  if (hasAttached(req, userProperty, token)) Reflect.set(req, userProperty, undefined);
+}
+
 function attach(check: RequestCheck): MaybePromise<Outcome> {
-  const { guard, req, outcome, why, verified, user } = check;
+  const { guard, req, res, outcome, why, token, verified, user } = check;
   return andThen(guard.report?.(req, outcome, why), () => {
     if (verified) {
       guard.warnOfAudience(verified.parsed);
       (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
+      if (res && cameByCookie(req, token)) keepOutOfCaches(res);
     }
     guard.onAttach?.(req, verified && (check as Pass));
-    addContext(req, guard, verified, user);
+    addContext(req, guard, check);
     return outcome;
   });
 }
@@ -223,7 +243,12 @@ function explainMissing(
 
 /** RFC 6750: a shared cache must not keep the answer to a URL that has a token in it. */
 function keepPrivate({ url = '' }: IncomingMessage, res: ServerResponse, token: string): void {
-  if (url.length > token.length && url.includes(token) && !res.hasHeader('Cache-Control')) {
-    res.setHeader('Cache-Control', 'private');
-  }
+  if (url.length > token.length && url.includes(token)) cacheByDefault(res, 'private');
+}
+
+/** Whichever extractor read the token. A request that passed with none had its cookies renewed. */
+function cameByCookie({ headers }: Partial<IncomingMessage>, token: string | undefined): boolean {
+  if (token === undefined) return true;
+  const cookie = headers?.cookie;
+  return !!cookie && (cookie.includes(token) || cookie.includes(encodeURIComponent(token)));
 }

@@ -6,6 +6,7 @@ import type { RefusalSettings } from './refuse';
 /** What a route rule takes from the guard before it. */
 export interface RuleSettings extends RefusalSettings {
   clock: () => number;
+  userProperty: string;
   /** When the user of a token's login authenticated, in seconds. Only a session guard that checks the store has it. */
   findLoginTime?: ((claims: Claims) => MaybePromise<number | undefined>) | undefined;
 }
@@ -22,6 +23,8 @@ export interface AuthContext {
   guard: RuleSettings;
   /** The copy of jwtgate that the guard is from. */
   copy: symbol;
+  /** As the request showed it. Unset where only a refresh cookie came. */
+  token: string | undefined;
   verified: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
@@ -40,10 +43,10 @@ type WithContext = object & { [CONTEXT]?: AuthContext };
 export function addContext(
   req: WithContext,
   guard: RuleSettings,
-  verified: Verified | undefined,
-  user: unknown,
+  { token, verified, user }: Pick<AuthContext, 'token' | 'verified' | 'user'>,
 ): void {
-  req[CONTEXT] = { guard, copy: THIS_COPY, verified, user, call: undefined, earlier: req[CONTEXT] };
+  const earlier = req[CONTEXT];
+  req[CONTEXT] = { guard, copy: THIS_COPY, token, verified, user, call: undefined, earlier };
 }
 
 function findLatest(
@@ -53,6 +56,20 @@ function findLatest(
   let context = req[CONTEXT];
   while (context && !test(context)) context = context.earlier;
   return context;
+}
+
+/** Whether a guard's middleware has put the user of this token on the request, under this name. */
+export function hasAttached(
+  req: WithContext,
+  property: string,
+  token: string | undefined,
+): boolean {
+  const latest = findLatest(
+    req,
+    ({ guard, verified, call }) =>
+      !!verified && call === undefined && guard.userProperty === property,
+  );
+  return latest !== undefined && latest.token === token;
 }
 
 function without(context: AuthContext | undefined, old: AuthContext): AuthContext | undefined {
@@ -73,9 +90,9 @@ export function recordCall(
   const old = findLatest(req, (context) => context.guard === guard && context.call !== undefined);
   if (old && (old.call as number) > call) return false;
   const earlier = old ? without(req[CONTEXT], old) : req[CONTEXT];
-  const { verified, user } = pass ?? {};
+  const { token, verified, user } = pass ?? {};
   // A frozen request can be verified all the same.
-  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, verified, user, call, earlier });
+  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, token, verified, user, call, earlier });
   return true;
 }
 

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../../base/errors';
 import type { Callback, MaybePromise } from '../../base/maybe-async';
 import { reasonOf } from '../../base/warnings';
-import { printable } from '../../base/text';
+import { printable, withoutTokens } from '../../base/text';
 import { pathOf } from '../paths';
 
 /** Why a request passed or failed. It never holds a token, a key or a password. */
@@ -37,14 +37,14 @@ export function createReport(debug: DebugOption = false): Report | undefined {
   return (req, outcome, why) => {
     const error = why instanceof JwtError ? why : undefined;
     const isSentence = outcome !== 'refused' && typeof why === 'string';
-    // An app's own extractor may take the token from the path.
-    const path = pathOf(req).replace(/e[wy][\w%.=+-]{20,}/g, '[token]');
+    // A link, or an app's own extractor, may have a token in the path. There it may be any JSON.
+    const path = withoutTokens(pathOf(req)).replace(/e[wy][\w%.=+-]{20,}/g, '[token]');
     return listener({
       outcome,
       method: String(req.method),
       path: printable(path.slice(0, MAX_PATH_LENGTH)),
       code: error?.code,
-      detail: printable(error?.detail ?? (isSentence ? why : reasonOf(why))),
+      detail: printable(withoutTokens(error?.detail ?? (isSentence ? why : reasonOf(why)))),
     });
   };
 }

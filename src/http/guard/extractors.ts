@@ -8,7 +8,7 @@ import type { Check, OptionChecks } from '../../base/option-checks';
 import { isList, isText, own, toList, typeName } from '../../base/values';
 import { checkIsRequest, headersOf } from '../arguments';
 import { readCookies } from '../cookies';
-import { refuseCrossOrigin, trustedOriginsCheck } from '../cross-origin';
+import { refuseCrossOrigin, trustedOriginsCheck, type TrustedOrigin } from '../cross-origin';
 import type { Extractor } from '../types';
 
 /** Options of {@link fromCookie}. */
@@ -16,7 +16,7 @@ export interface CookieExtractorOptions {
   /** Reads a signed cookie of cookie-parser. */
   signed?: boolean;
   /** Other origins that may send the cookie with an unsafe method or a WebSocket upgrade. */
-  trustedOrigins?: readonly string[];
+  trustedOrigins?: readonly TrustedOrigin[];
 }
 
 const COOKIE_CHECKS: OptionChecks<CookieExtractorOptions> = {
@@ -137,8 +137,7 @@ export function fromCookie(name: string, options: CookieExtractorOptions = {}): 
   const read = signed ? readSignedCookie : readCookie;
   return (req) => {
     const token = read(req, name);
-    if (token) refuseCrossOrigin(req, trustedOrigins);
-    return token;
+    return token && andThen(refuseCrossOrigin(req, trustedOrigins), () => token);
   };
 }
 

@@ -1,8 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createClock } from '../../base/clock';
+import type { JwtErrorCode } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { toList } from '../../base/values';
 import type { ParsedToken } from '../../token/parsed-token';
+import type { Claims } from '../../token/types';
 import { createAudienceWarning, type AudienceWarning } from '../../token/verify/audience-warning';
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { VerifyToken } from '../../token/verify/verify-token';
@@ -23,6 +25,14 @@ export interface Refusal {
   thrown: unknown;
 }
 
+/** What a guard says of a token whose key it does not have. */
+export const KEY_CODES: readonly JwtErrorCode[] = [
+  'algorithm_not_allowed',
+  'key_not_found',
+  'signature_invalid',
+  'decryption_failed',
+];
+
 /** What sessions with cookies add to the steps of a guard. */
 export interface CookieSession {
   /** A new access token, if one is due, for a request that has none or whose token was refused. */
@@ -31,6 +41,15 @@ export interface CookieSession {
     res: ServerResponse,
     refusal: Refusal | undefined,
   ): MaybePromise<string | undefined>;
+  /** For a request whose token is good: the token to verify in its place, if any. */
+  renewEarly:
+    | ((
+        req: IncomingMessage,
+        res: ServerResponse,
+        token: string,
+        claims: Claims,
+      ) => MaybePromise<string | undefined>)
+    | undefined;
   /** Whether the token, or with none the login, came from the session's cookies. */
   isFromCookies(token: string | undefined, req: IncomingMessage): boolean;
   /** A sentence for `detail`, on a request that has no token. */
@@ -56,7 +75,6 @@ export interface GuardSettings extends RuleSettings {
   onCall?: (req: object, pass: Pass | undefined) => void;
   loadUser: MiddlewareOptions<unknown>['loadUser'];
   credentialsOptional: boolean | 'ignoreInvalid';
-  userProperty: string;
 }
 
 /** Where a guard looks for a token, in order. */

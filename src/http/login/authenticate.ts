@@ -2,6 +2,7 @@ import { checkOptions } from '../../base/option-checks';
 import { warningOnce } from '../../base/warnings';
 import { createTokenSigner } from '../../token/sign/signer';
 import { send, sendJson } from '../respond';
+import { TokenAnswer } from '../token-answer';
 import type { RouteHandler } from '../types';
 import { prefersToJson } from './accept';
 import { createCredentialCheck } from './credentials';
@@ -29,6 +30,7 @@ export function authenticate<User>(options: AuthenticateOptions<User>): RouteHan
       const identified = await credentials.check(await credentials.read(req, known), req, known);
       const { token, claims, expiresIn } = await sign(identified.claims, undefined, req);
       if ('sub' in identified.claims && claims.sub === undefined) warn(UNSET_SUBJECT);
+      TokenAnswer.on(res);
       if (prefersToJson(req, 'text/plain')) {
         send(res, 200, 'text/plain', token);
       } else {

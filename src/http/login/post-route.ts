@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isFunction } from '../../base/option-checks';
 import { checkIsMounted, checkIsResponse } from '../arguments';
-import { answerFailure, forbidCaching, requireMethod } from '../respond';
+import { forbidCaching } from '../caching';
+import { answerFailure, requireMethod } from '../respond';
 import type { ErrorHandler, RouteHandler } from '../types';
 
 export type PostHandler = (req: IncomingMessage, res: ServerResponse) => Promise<void>;

@@ -1,6 +1,8 @@
 import { createHmac, createSecretKey, timingSafeEqual, type KeyObject } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { JwtError } from '../../base/errors';
+import { canSetHeaders } from '../arguments';
+import { cacheByDefault } from '../caching';
 import { EXPOSE_HEADERS, exposing } from '../guard/challenge';
 import { CLOCK_SKEW } from './refusals';
 
@@ -32,10 +34,10 @@ export class Nonces {
       });
     }
     // A client that gets the next nonce in time is never refused again.
-    if (age >= this.maxAge / 2 && res && !res.headersSent) {
+    if (age >= this.maxAge / 2 && res && canSetHeaders(res)) {
       res.setHeader(NONCE_HEADER, this.#issue(now));
       res.setHeader(EXPOSE_HEADERS, exposing(res, NONCE_HEADER));
-      if (!res.hasHeader('Cache-Control')) res.setHeader('Cache-Control', 'no-store');
+      cacheByDefault(res, 'no-store');
     }
   }
 

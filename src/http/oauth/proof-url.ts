@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { URL } from 'node:url';
-import { quote } from '../../base/text';
+import { quote, withoutTokens } from '../../base/text';
 import { toList } from '../../base/values';
 import { wholePathOf } from '../paths';
 import type { DpopOptions } from './options';
@@ -22,6 +22,10 @@ function normalise(url: string): string | undefined {
   return URL.canParse(url) ? withPlainEscapes(new URL(url).href) : undefined;
 }
 
+function show(url: string): string {
+  return quote(withoutTokens(url));
+}
+
 export function createUrlCheck(baseUrl: DpopOptions['baseUrl']): UrlCheck {
   const bases = toList(baseUrl).map((base) => new URL(base as string).href.replace(/\/+$/, ''));
 
@@ -36,8 +40,8 @@ export function createUrlCheck(baseUrl: DpopOptions['baseUrl']): UrlCheck {
     // The request keeps its dot segments: a router does not take /admin/../me for /me.
     if (urls.map(withPlainEscapes).includes(normalise(claimed) as string)) return;
     throw badProof(
-      `The proof's "htu" is ${quote(claimed)}, but the request is for ` +
-        `${urls.map((url) => quote(url)).join(' or ')}. If the proof is right, correct \`baseUrl\`.`,
+      `The proof's "htu" is ${show(claimed)}, but the request is for ` +
+        `${urls.map(show).join(' or ')}. If the proof is right, correct \`baseUrl\`.`,
     );
   };
 }

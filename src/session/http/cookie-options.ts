@@ -1,6 +1,7 @@
 import { ConfigError } from '../../base/errors';
 import { checkOptions, expecting, flag, oneOf, type OptionChecks } from '../../base/option-checks';
-import { trustedOriginsCheck } from '../../http/cross-origin';
+import { warn } from '../../base/warnings';
+import { trustedOriginsCheck, type TrustedOrigin } from '../../http/cross-origin';
 import { httpName } from '../../http/guard/extractors';
 
 /** How sessions set their cookies. */
@@ -17,7 +18,7 @@ export interface CookieOptions {
   partitioned?: boolean;
   domain?: string | undefined;
   /** Other origins that may log in, refresh, log out and send unsafe methods. */
-  trustedOrigins?: readonly string[];
+  trustedOrigins?: readonly TrustedOrigin[];
 }
 
 /** The cookie options, resolved once. */
@@ -26,7 +27,7 @@ export interface CookieSettings {
   accessName: string | undefined;
   refreshName: string;
   attributes: Pick<CookieOptions, 'secure' | 'sameSite' | 'partitioned' | 'domain'>;
-  trustedOrigins: readonly string[];
+  trustedOrigins: readonly TrustedOrigin[];
 }
 
 const CHECKS: OptionChecks<CookieOptions> = {
@@ -63,6 +64,12 @@ function refuseDroppable({ accessName = '', refreshName, attributes }: CookieSet
   }
   if (domain && hasPrefix(/^__Host-/i)) {
     throw new ConfigError('A __Host- cookie cannot have a `domain`. Name it __Secure- instead.');
+  }
+  if (!secure && hasPrefix(/^__Http-/i)) {
+    warn(
+      'cookie_prefix_insecure',
+      'Browsers drop an __Http- cookie that is not Secure. Remove secure: false, or the prefix.',
+    );
   }
 }
 

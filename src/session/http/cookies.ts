@@ -1,16 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { stringifySetCookie } from 'cookie';
 import { ConfigError } from '../../base/errors';
-import { toList } from '../../base/values';
+import type { MaybePromise } from '../../base/maybe-async';
+import { warningOnce } from '../../base/warnings';
 import { readCookies } from '../../http/cookies';
 import { refuseCrossOrigin } from '../../http/cross-origin';
-import { forbidCaching } from '../../http/respond';
+import { TokenAnswer } from '../../http/token-answer';
 import type { TokenPair } from '../logins/lifecycle';
 import { currentToken } from '../logins/refresh-token';
-import { beforeHeaders } from './before-headers';
 import type { CookieSettings } from './cookie-options';
 
 const MAX_COOKIE_BYTES = 4096;
+/** Of nginx's 4 KiB for an answer's headers, this leaves the app about one. */
+const SAFE_BYTES_BEHIND_PROXY = 3000;
 /** Browsers keep no cookie longer than 400 days. */
 const MAX_COOKIE_SECONDS = 400 * 86_400;
 
@@ -28,13 +30,10 @@ function isOverTls({ socket, headers }: IncomingMessage): boolean {
   return isEncrypted || headers['x-forwarded-proto'] === 'https';
 }
 
-function nameOf(line: string): string {
-  return line.slice(0, line.indexOf('='));
-}
-
 /** Reads and writes the cookies of a login. */
 export class SessionCookies {
   readonly accessName: string | undefined;
+  readonly #warnOfSize = warningOnce('cookies_large');
 
   constructor(private readonly settings: CookieSettings) {
     this.accessName = settings.accessName;
@@ -61,8 +60,8 @@ export class SessionCookies {
     return `There is no ${refreshName} cookie. ${cause}`;
   }
 
-  refuseCrossOrigin(req: IncomingMessage): void {
-    refuseCrossOrigin(req, this.settings.trustedOrigins);
+  refuseCrossOrigin(req: IncomingMessage): MaybePromise<void> {
+    return refuseCrossOrigin(req, this.settings.trustedOrigins);
   }
 
   /** To be asked before anything is stored. */
@@ -75,24 +74,45 @@ export class SessionCookies {
     );
   }
 
-  /** Until the headers go out, the result can swap the tokens for others, or for none. */
-  set(res: ServerResponse, pair: TokenPair): (revised: TokenPair | undefined) => void {
-    const revise = this.#write(res, this.#linesFor(pair));
-    return (revised) => revise(revised ? this.#linesFor(revised) : []);
+  set(res: ServerResponse, pair: TokenPair): void {
+    this.#write(res, this.#linesFor(pair));
   }
 
-  /** Only logout may: a refusal can arrive late, and would wipe the cookies of a newer login. */
+  /** For a renewal. Until the headers go out, the result can swap the tokens for others, or for none. */
+  setRevisable(res: ServerResponse, pair: TokenPair): (revised: TokenPair | undefined) => void {
+    const [answer, lines] = [TokenAnswer.on(res), this.#linesFor(pair)];
+    answer.setCookies(lines);
+    return (revised) => answer.reviseCookies(lines, revised ? this.#linesFor(revised) : []);
+  }
+
+  /** Only for a logout. A refusal can arrive late, and would wipe the cookies of a newer login. */
   clear(res: ServerResponse): void {
     this.#write(res, this.#lines(['', 0], ['', 0]));
+  }
+
+  #write(res: ServerResponse, lines: readonly string[]): void {
+    const answer = TokenAnswer.on(res);
+    answer.setCookies(lines);
+    // Nothing leaves through a mock, or a response that an app has made to read the headers off.
+    if (!res.socket) answer.writeCookies();
   }
 
   #linesFor({ access, login, secret }: TokenPair): string[] {
     const loginSeconds = ((login.expiresAt ?? Infinity) - login.refreshedAt) / 1000;
     const isRemembered = login.remember !== false;
-    return this.#lines(
+    const lines = this.#lines(
       [access.token, isRemembered ? access.expiresIn : undefined],
       [currentToken(login, secret), isRemembered ? loginSeconds : undefined],
     );
+    const { length } = lines.join('');
+    if (length > SAFE_BYTES_BEHIND_PROXY) {
+      this.#warnOfSize(
+        `The cookies of a login take ${length} bytes. By default nginx answers 502 once all ` +
+          'headers exceed 4 KiB. Put fewer claims in the token, or set proxy_buffer_size 16k ' +
+          'and proxy_buffers 8 16k.',
+      );
+    }
+    return lines;
   }
 
   #lines(access: CookieValue, refresh: CookieValue): [string, ...string[]] {
@@ -103,28 +123,5 @@ export class SessionCookies {
     };
     const last = line(refreshName, ...refresh);
     return accessName === undefined ? [last] : [line(accessName, ...access), last];
-  }
-
-  #write(res: ServerResponse, lines: readonly string[]): (revised: readonly string[]) => void {
-    const present = (): readonly string[] => toList(res.getHeader('Set-Cookie') ?? []).map(String);
-    const names = lines.map(nameOf);
-    res.setHeader('Set-Cookie', [
-      ...present().filter((line) => !names.includes(nameOf(line))),
-      ...lines,
-    ]);
-    forbidCaching(res);
-
-    // A later handler may replace either header, which would lose the tokens or share them.
-    // But a cookie of the same name, such as a later logout's, is meant to win.
-    let latest = lines;
-    beforeHeaders(res, () => {
-      const others = present().filter((line) => !lines.includes(line));
-      const ours = latest.filter((line) => !others.map(nameOf).includes(nameOf(line)));
-      res.setHeader('Set-Cookie', [...others, ...ours]);
-      forbidCaching(res);
-    });
-    return (revised) => {
-      latest = revised;
-    };
   }
 }

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { toError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { reasonOf, warn } from '../../base/warnings';
-import { applyHeadersIn } from './before-headers';
+import { applyHeadersIn, override } from '../../http/before-headers';
 
 type Method = (...parameters: unknown[]) => unknown;
 
@@ -22,7 +22,10 @@ function http2StreamOf(res: ServerResponse): { destroyed: boolean; closed: boole
 /** Whether nobody is left to read the response. */
 export function isClientGone(res: ServerResponse): boolean {
   const stream = http2StreamOf(res);
-  return stream ? stream.destroyed || stream.closed : res.destroyed;
+  // A socket is ended as soon as the client hangs up, and the response is told only later.
+  return stream
+    ? stream.destroyed || stream.closed
+    : res.destroyed || res.socket?.writableEnded === true;
 }
 
 /** Node throws at once on such a call, before anything is sent, and the app may catch that. */
@@ -69,14 +72,15 @@ class HeldResponse {
     private readonly work: () => Promise<void>,
   ) {}
 
-  send(name: string, parameters: unknown[], original: Method): unknown {
+  send(name: string, given: unknown[], original: Method): unknown {
     const { res, state } = this;
+    let parameters = given;
     // Middleware that cannot see the headers go out asks for them again.
     if (name === 'writeHead' && (state === 'announcing' || state === 'held')) return res;
     if (state === 'released') return original(...parameters);
     if (state === 'open') {
       if (name === 'flush' || isInvalid(res, name, parameters)) return original(...parameters);
-      if (name === 'writeHead') applyHeadersIn(res, parameters);
+      if (name === 'writeHead') parameters = this.#takeHead(parameters);
       else this.#announce();
       this.#hold();
     }
@@ -85,6 +89,15 @@ class HeldResponse {
     if (name !== 'write') return res;
     this.#bytes += (parameters[0] as { length: number }).length;
     return this.#bytes < MAX_HELD_BYTES;
+  }
+
+  /** Does to the response what `writeHead` does at once. */
+  #takeHead(parameters: unknown[]): unknown[] {
+    const { res } = this;
+    const rest = applyHeadersIn(res, parameters);
+    res.statusCode = Number(rest[0]);
+    if (typeof rest[1] === 'string') res.statusMessage = rest[1];
+    return rest;
   }
 
   /** Later middleware hooks `writeHead` to add its headers, and expects that on the first write. */
@@ -114,11 +127,7 @@ class HeldResponse {
   }
 
   #pretend(target: object, name: string, value: unknown): void {
-    const real = Object.getOwnPropertyDescriptor(target, name);
-    Object.defineProperty(target, name, { value, configurable: true });
-    this.#undo.unshift(() =>
-      real ? Object.defineProperty(target, name, real) : Reflect.deleteProperty(target, name),
-    );
+    this.#undo.unshift(override(target, name, value));
   }
 
   #release(): void {

@@ -87,7 +87,7 @@ export class LoginFlow {
     const { credentials, cookies } = this.settings;
     if (!credentials)
       throw new ConfigError('The login route, or `identify`, needs the option `auth`.');
-    cookies?.refuseCrossOrigin(req);
+    await cookies?.refuseCrossOrigin(req);
     const given = await credentials.read(req, known);
     return this.revocations.watch(() => credentials.check(given, req, known));
   }

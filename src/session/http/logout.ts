@@ -1,17 +1,23 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal } from '../../base/errors';
-import { isObject } from '../../base/values';
+import { andThen } from '../../base/maybe-async';
+import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
-import { extractToken, fromAuthHeader } from '../../http/guard/extractors';
+import { extractToken, fromHeader } from '../../http/guard/extractors';
+import { readFields } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
 import { isLoginId, type Login } from '../logins/record';
+import { parseRefreshToken } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
-import { refreshTokenInBody } from './refresh-route';
+import { refreshTokenIn, forgivingIf } from './refresh-route';
 
 /** Guards are made at start-up. This bounds an app that makes one for each request. */
 const MAX_TOKEN_SOURCES = 1000;
+
+/** `token` is RFC 7009's. */
+const TOKEN_FIELDS = ['refresh_token', 'access_token', 'token'];
 
 const MISSING_REQUEST =
   'Without the request, `start` cannot end the login whose cookies it overwrites. ' +
@@ -26,6 +32,12 @@ export interface TokenSource {
 type Reason = 'logout' | 'revoked';
 type Job = () => Promise<unknown>;
 
+const authorization = fromHeader('Authorization');
+
+/** Clients send a refresh token under schemes of their own, or under none. */
+const underAnyScheme: Extractor = (req) =>
+  andThen(authorization(req), (value) => value?.split(' ').at(-1));
+
 /** Runs every job, so that no failure keeps another login alive, then throws the first failure. */
 async function runAll(jobs: readonly Job[]): Promise<void> {
   const failures: unknown[] = [];
@@ -35,7 +47,7 @@ async function runAll(jobs: readonly Job[]): Promise<void> {
 
 /** Ends every login that a request has a token of. */
 export class Logout {
-  readonly #bearer: TokenSource;
+  readonly #authorization: TokenSource;
   readonly #guards: TokenSource[] = [];
   /** The login whose cookies a response is about to set. */
   readonly #started = new WeakMap<ServerResponse, Login>();
@@ -46,7 +58,7 @@ export class Logout {
     private readonly cookies: SessionCookies | undefined,
     readToken: ReadToken,
   ) {
-    this.#bearer = { extractors: [fromAuthHeader()], readToken };
+    this.#authorization = { extractors: [underAnyScheme], readToken };
   }
 
   /** For a guard that lets in tokens which we would otherwise not find, or not take. */
@@ -56,11 +68,15 @@ export class Logout {
 
   async end(req: IncomingMessage, res: ServerResponse): Promise<void> {
     const { cookies } = this;
-    cookies?.refuseCrossOrigin(req);
+    await cookies?.refuseCrossOrigin(req);
     const ended = new Set<string>();
     const unreadable: unknown[] = [];
-    const endBy =
-      (extractor: Extractor, readToken: ReadToken): Job =>
+    const endBy = async (token: unknown, sources: readonly TokenSource[]): Promise<void> => {
+      if (!isText(token) || ended.has(token)) return;
+      if (await this.#endByToken(token, sources, req, 'logout')) ended.add(token);
+    };
+    const endByExtractor =
+      (extractor: Extractor, source: TokenSource): Job =>
       async () => {
         let token: string | undefined;
         try {
@@ -68,21 +84,20 @@ export class Logout {
         } catch (thrown) {
           if (!isRefusal(thrown, 401)) unreadable.push(thrown);
         }
-        if (token === undefined || ended.has(token)) return;
-        if (await this.#endByAccessToken(token, readToken, req, 'logout')) ended.add(token);
+        await endBy(token, [source]);
       };
     const endByBody = async (): Promise<void> => {
-      const token = await refreshTokenInBody(req, cookies !== undefined || ended.size > 0);
-      if (token === undefined) return;
-      await this.#endByRefreshToken(token, req, 'logout');
-      ended.add(token);
+      const isOptional = (): boolean => cookies !== undefined || ended.size > 0;
+      const fields = await forgivingIf(isOptional(), () => readFields(req));
+      await runAll(TOKEN_FIELDS.map((name) => () => endBy(own(fields, name), this.#sources())));
+      if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
     };
 
     // The body comes last, since it may never arrive.
     await runAll([
       ...this.#jobsForCookies(req, res, 'logout'),
-      ...[this.#bearer, ...this.#guards].flatMap(({ extractors, readToken }) =>
-        extractors.map((extractor) => endBy(extractor, readToken)),
+      ...this.#sources().flatMap((source) =>
+        source.extractors.map((extractor) => endByExtractor(extractor, source)),
       ),
       endByBody,
     ]);
@@ -101,38 +116,39 @@ export class Logout {
     this.#started.set(res, login);
   }
 
+  #sources(): TokenSource[] {
+    return [this.#authorization, ...this.#guards];
+  }
+
   #jobsForCookies(req: IncomingMessage, res: ServerResponse, reason: Reason): Job[] {
     const { access = [], refresh = [] } = this.cookies?.read(req) ?? {};
     const started = this.#started.get(res);
-    const endByAccess =
-      (token: string): Job =>
-      async () => {
-        for (const { readToken } of [this.#bearer, ...this.#guards]) {
-          if (await this.#endByAccessToken(token, readToken, req, reason)) return;
-        }
-      };
     return [
       async () => started && this.lifecycle.end(started, reason, req),
-      ...refresh.map((token) => () => this.#endByRefreshToken(token, req, reason)),
-      ...access.map(endByAccess),
+      ...[...refresh, ...access].map(
+        (token) => () => this.#endByToken(token, this.#sources(), req, reason),
+      ),
     ];
   }
 
-  async #endByRefreshToken(token: string, req: IncomingMessage, reason: Reason): Promise<void> {
-    const found = await this.lifecycle.find(token);
-    if (found) await this.lifecycle.end(found.login, reason, req);
-  }
-
-  /** Says whether the token names a login. */
-  async #endByAccessToken(
+  /** Takes a token of either kind, wherever it came. Says whether it is one that names a login. */
+  async #endByToken(
     token: string,
-    readToken: ReadToken,
+    sources: readonly TokenSource[],
     req: IncomingMessage,
     reason: Reason,
   ): Promise<boolean> {
-    const { sid, sub } = (await readToken(token, req)) ?? {};
-    if (!isLoginId(sid)) return false;
-    await this.lifecycle.end({ id: sid, subject: sub }, reason, req);
-    return true;
+    if (parseRefreshToken(token)) {
+      const found = await this.lifecycle.find(token);
+      if (found) await this.lifecycle.end(found.login, reason, req);
+      return true;
+    }
+    for (const { readToken } of sources) {
+      const { sid, sub } = (await readToken(token, req)) ?? {};
+      if (!isLoginId(sid)) continue;
+      await this.lifecycle.end({ id: sid, subject: sub }, reason, req);
+      return true;
+    }
+    return false;
   }
 }

@@ -15,6 +15,7 @@ import {
   checkOptions,
   expecting,
   oneOf,
+  warningIfUnset,
 } from '../../base/option-checks';
 import type { OptionChecks } from '../../base/option-checks';
 import { isObject, pick, toList } from '../../base/values';
@@ -70,7 +71,7 @@ const CHECKS: OptionChecks<SessionOptions<unknown>> = {
   expiresIn: lifetime,
   store: storeCheck,
   refreshExpiresIn: lifetimeOrFalse,
-  maxLifetime: lifetime,
+  maxLifetime: warningIfUnset(lifetime),
   reuseGrace: duration,
   cookies: expecting(
     'true, false or an object',

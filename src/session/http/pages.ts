@@ -3,17 +3,20 @@ import { URL, URLSearchParams } from 'node:url';
 import { ConfigError, type JwtError } from '../../base/errors';
 import { checkOptions, type Check, type OptionChecks } from '../../base/option-checks';
 import { own } from '../../base/values';
+import { forbidCaching } from '../../http/caching';
 import { prefersToJson } from '../../http/login/accept';
 import { wholePathOf, wholeUrlOf } from '../../http/paths';
-import { answerFailure, forbidCaching } from '../../http/respond';
+import { answerFailure } from '../../http/respond';
 import type { ErrorHandler } from '../../http/types';
 
 /** Where requests that prefer HTML are redirected. */
 export interface PageOptions {
   /** The path of the login form. */
   login: string;
-  /** Where a login leads that has no `next`. Default: `'/'`. */
+  /** Where a login leads that has no `next`. Default: `'/'`, under `basePath`. */
   home?: string;
+  /** The prefix that a proxy strips, such as `'/shop'`. It is put in front of `next`. */
+  basePath?: string | undefined;
 }
 
 /** As a query parameter it can grow threefold, and proxies allow 4 KiB for all headers. */
@@ -39,7 +42,12 @@ const localPath: Check = (value, name) => {
   );
 };
 
-const CHECKS: OptionChecks<PageOptions> = { login: localPath, home: localPath };
+const prefix: Check = (value, name) => {
+  if (value === '' || (toLocalPath(value) !== undefined && !/[?#]/.test(value as string))) return;
+  throw new ConfigError(`\`${name}\` must be a path such as '/shop', with no host or query.`);
+};
+
+const CHECKS: OptionChecks<PageOptions> = { login: localPath, home: localPath, basePath: prefix };
 
 function nextOf(req: IncomingMessage & { body?: unknown }): string | undefined {
   const [, query] = /\?(.*)/.exec(req.url ?? '') ?? [];
@@ -61,15 +69,22 @@ export function redirect(res: ServerResponse, location: string): void {
 export class Pages {
   readonly login: string;
   readonly #home: string;
+  /** With no final slash. */
+  readonly #basePath: string;
 
   constructor(options: PageOptions) {
     checkOptions('`pages`', options, CHECKS, ['login']);
     this.login = toLocalPath(options.login) as string;
-    this.#home = toLocalPath(options.home) ?? '/';
+    this.#basePath = toLocalPath(options.basePath)?.replace(/\/+$/, '') ?? '';
+    this.#home = toLocalPath(options.home) ?? `${this.#basePath}/`;
   }
 
   afterLogin(req: IncomingMessage): string {
-    return nextOf(req) ?? this.#home;
+    const next = nextOf(req);
+    if (next === undefined) return this.#home;
+    // The guard's `next` has the prefix already. A link that the app wrote may not.
+    const isInside = `${next.split(/[?#]/, 1).join('')}/`.startsWith(`${this.#basePath}/`);
+    return isInside ? next : this.#basePath + next;
   }
 
   forGuard(otherwise: ErrorHandler | undefined): ErrorHandler {
@@ -77,8 +92,10 @@ export class Pages {
     return this.#redirecting(otherwise, ({ status }, req) => {
       const isRead = req.method === 'GET' || req.method === 'HEAD';
       // A login form that is itself behind the guard would redirect for ever.
-      const isLoginForm = wholePathOf(req) === loginPath;
-      return status === 401 && isRead && !isLoginForm && { next: toLocalPath(wholeUrlOf(req)) };
+      const isLoginForm = this.#basePath + wholePathOf(req) === loginPath;
+      const path = toLocalPath(wholeUrlOf(req));
+      const next = path && toLocalPath(this.#basePath + path);
+      return status === 401 && isRead && !isLoginForm && { next };
     });
   }
 

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../../base/errors';
-import { readFields, requireText } from '../../http/login/body';
+import type { MaybePromise } from '../../base/maybe-async';
+import { readFields, requireText, type Fields } from '../../http/login/body';
 import type { PostHandler } from '../../http/login/post-route';
 import { sendJson } from '../../http/respond';
 import { refreshInvalid } from '../logins/refresh';
@@ -10,15 +11,19 @@ import type { TokenSender } from './token-sender';
 
 const FIELD = 'refresh_token';
 
+/** Throws if the field is there but is no text. */
+export function refreshTokenIn(fields: Fields): string | undefined {
+  // Clients send null or '' for a token that they do not have.
+  return (fields[FIELD] ?? '') === '' ? undefined : requireText(fields, FIELD);
+}
+
 /** `isOptional`: the request has its token elsewhere, so a body that we cannot read is no fault. */
-export async function refreshTokenInBody(
-  req: IncomingMessage,
+export async function forgivingIf<T>(
   isOptional: boolean,
-): Promise<string | undefined> {
+  readBody: () => MaybePromise<T>,
+): Promise<T | undefined> {
   try {
-    const fields = await readFields(req);
-    // Clients send null or '' for a token that they do not have.
-    return (fields[FIELD] ?? '') === '' ? undefined : requireText(fields, FIELD);
+    return await readBody();
   } catch (thrown) {
     if (isOptional && thrown instanceof JwtError) return undefined;
     throw thrown;
@@ -32,10 +37,11 @@ export function refreshRoute(
 ): PostHandler {
   async function tokenOf(req: IncomingMessage): Promise<string> {
     if (!cookies) return requireText(await readFields(req), FIELD);
-    cookies.refuseCrossOrigin(req);
+    await cookies.refuseCrossOrigin(req);
     const sent = cookies.read(req);
+    const inBody = (): Promise<string | undefined> => readFields(req).then(refreshTokenIn);
     const token =
-      (await refreshTokenInBody(req, sent.refresh.length > 0)) ??
+      (await forgivingIf(sent.refresh.length > 0, inBody)) ??
       (await chooseTokens(sent, req)).refresh;
     if (!token) throw refreshInvalid(cookies.explainAbsence(req));
     return token;

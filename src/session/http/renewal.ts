@@ -1,24 +1,35 @@
+import type { IncomingMessage } from 'node:http';
 import { JwtError, type JwtErrorCode } from '../../base/errors';
-import { andThen } from '../../base/maybe-async';
-import type { CookieSession, Refusal } from '../../http/guard/settings';
+import { andThen, attempt, type MaybePromise } from '../../base/maybe-async';
+import { KEY_CODES, type CookieSession, type Refusal } from '../../http/guard/settings';
 import type { Extractor } from '../../http/types';
+import type { Claims } from '../../token/types';
 import type { LoginLifecycle } from '../logins/lifecycle';
-import type { ChooseTokens } from './choose-cookies';
-import type { SessionCookies } from './cookies';
+import { parseRefreshToken } from '../logins/refresh-token';
+import type { ChooseTokens, ChosenTokens } from './choose-cookies';
+import type { SentTokens, SessionCookies } from './cookies';
 import type { TokenSender } from './token-sender';
 
-/** What a guard says of a token whose key it no longer has. */
-const KEY_CODES: readonly JwtErrorCode[] = [
-  'algorithm_not_allowed',
-  'key_not_found',
-  'signature_invalid',
-  'decryption_failed',
-];
+/** The last part of an access cookie's life, in which it is renewed already. */
+const EARLY_SHARE = 1 / 3;
 
 export type Renewal = CookieSession & { extractor: Extractor };
 
 function hasCode(thrown: unknown, codes: readonly JwtErrorCode[]): boolean {
   return thrown instanceof JwtError && codes.includes(thrown.code);
+}
+
+/**
+ * An upload that a proxy buffers arrives late, with the cookies from when it began. If those were
+ * replaced well before they expired, its access token is still good, and its refresh token is not used.
+ */
+function isNearExpiry({ iat = NaN, exp = NaN }: Claims, now: number): boolean {
+  return exp - now / 1000 <= (exp - iat) * EARLY_SHARE;
+}
+
+/** A server that forwards a browser's cookies may drop the new ones. It does not send this header. */
+function isFromBrowser({ headers }: IncomingMessage): boolean {
+  return headers['sec-fetch-site'] !== undefined;
 }
 
 /** How a guard reads the access cookie, and renews one that is absent or has expired. */
@@ -27,7 +38,12 @@ export function createRenewal(
   chooseTokens: ChooseTokens,
   lifecycle: LoginLifecycle,
   sender: TokenSender,
+  clock: () => number,
 ): Renewal {
+  function tokensIn(sent: SentTokens, req: IncomingMessage): MaybePromise<ChosenTokens> {
+    return andThen(cookies.refuseCrossOrigin(req), () => chooseTokens(sent, req));
+  }
+
   /** A login that outlives its key must not wait for its access cookie to expire. */
   async function givesWay({ thrown }: Refusal, refreshToken: string): Promise<boolean> {
     if (!hasCode(thrown, KEY_CODES)) return hasCode(thrown, ['token_expired']);
@@ -39,8 +55,7 @@ export function createRenewal(
     extractor(req) {
       const sent = cookies.read(req);
       if (sent.access.length === 0) return undefined;
-      cookies.refuseCrossOrigin(req);
-      return andThen(chooseTokens(sent, req), ({ access }) => access);
+      return andThen(tokensIn(sent, req), ({ access }) => access);
     },
 
     renew(req, res, refusal) {
@@ -48,12 +63,28 @@ export function createRenewal(
       // A token from a header is the client's to renew, and may be someone else's.
       const isOurs = !refusal || sent.access.includes(refusal.token);
       if (sent.refresh.length === 0 || !isOurs) return undefined;
-      cookies.refuseCrossOrigin(req);
-      return andThen(chooseTokens(sent, req), async ({ refresh }) => {
+      return andThen(tokensIn(sent, req), async ({ refresh }) => {
         if (refresh === undefined || (refusal && !(await givesWay(refusal, refresh))))
           return undefined;
         return sender.renew(refresh, req, res);
       });
+    },
+
+    renewEarly(req, res, token, claims) {
+      if (!isNearExpiry(claims, clock()) || !isFromBrowser(req)) return undefined;
+      const sent = cookies.read(req);
+      if (!sent.access.includes(token)) return undefined;
+      return attempt(
+        () =>
+          andThen(tokensIn(sent, req), ({ refresh = '' }) =>
+            parseRefreshToken(refresh)?.id === claims.sid
+              ? sender.renewEarly(refresh, req, res)
+              : undefined,
+          ),
+        (renewed) => renewed,
+        // The old token may do for now. It is verified again, since `onRefresh` may have ended its login.
+        () => token,
+      );
     },
 
     isFromCookies(token, req) {

@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createClock } from '../../base/clock';
-import { isRefusal, JwtError } from '../../base/errors';
+import { JwtError } from '../../base/errors';
+import { attempt } from '../../base/maybe-async';
 import { text } from '../../base/option-checks';
 import { checkIsMounted } from '../../http/arguments';
-import { refuseCrossOrigin } from '../../http/cross-origin';
+import { isCrossOriginWrite } from '../../http/cross-origin';
 import type { Guard } from '../../http/guard/guard';
 import { postRoute } from '../../http/login/post-route';
 import { answerFailure, requireNext, sendNoContent } from '../../http/respond';
@@ -72,15 +73,11 @@ export interface Sessions<User = unknown> {
 
 /** Without cookies nobody needs to trust an origin, so there is no list to add one to. */
 function refuseAnyOtherOrigin(req: IncomingMessage): void {
-  try {
-    refuseCrossOrigin(req, []);
-  } catch (thrown) {
-    if (!isRefusal(thrown, 403)) throw thrown;
-    const detail =
-      'The request comes from another origin. These sessions set no cookies, so if that origin ' +
-      'is yours, remove sameOrigin from the route.';
-    throw new JwtError('cross_origin', { detail });
-  }
+  if (!isCrossOriginWrite(req)) return;
+  const detail =
+    'The request comes from another origin. These sessions set no cookies, so if that origin ' +
+    'is yours, remove sameOrigin from the route.';
+  throw new JwtError('cross_origin', { detail });
 }
 
 function toInfo({ id, createdAt, refreshedAt, expiresAt, details }: Login): LoginInfo {
@@ -124,7 +121,7 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
   const logout = new Logout(lifecycle, cookies, readToken);
   const flow = new LoginFlow(settings.login, lifecycle, logins, revocations, logout, sender);
   const renewal = cookies?.accessName
-    ? createRenewal(cookies, chooseTokens, lifecycle, sender)
+    ? createRenewal(cookies, chooseTokens, lifecycle, sender, clock)
     : undefined;
   const defaults = { verifying, app: policy, errorHandler, pages, renewal, clock };
   const guards = new SessionGuards(defaults, (id) => logins.find(id), refresher, sender, logout);
@@ -143,13 +140,11 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
       checkIsMounted(req);
       checkRequest('sameOrigin', req);
       const next = requireNext(req, res, given);
-      try {
-        if (cookies) cookies.refuseCrossOrigin(req);
-        else refuseAnyOtherOrigin(req);
-      } catch (thrown) {
-        return answerFailure(thrown, req, res, next, errorHandler);
-      }
-      next();
+      void attempt(
+        () => (cookies ? cookies.refuseCrossOrigin(req) : refuseAnyOtherOrigin(req)),
+        () => next(),
+        (thrown) => answerFailure(thrown, req, res, next, errorHandler),
+      );
     },
     middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) => guards.create(given),
     async identify(req) {

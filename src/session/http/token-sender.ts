@@ -1,9 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers/promises';
 import { JwtError } from '../../base/errors';
 import { reasonOf, warn } from '../../base/warnings';
-import { forbidCaching } from '../../http/respond';
+import { canSetHeaders } from '../../http/arguments';
+import { TokenAnswer } from '../../http/token-answer';
 import type { TokenPair } from '../logins/lifecycle';
-import type { Refreshed, Refresher } from '../logins/refresh';
+import type { Presenter, Refreshed, Refresher } from '../logins/refresh';
 import { currentToken } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
 import { holdResponse, isClientGone } from './hold-response';
@@ -21,13 +23,24 @@ export interface SessionResponse {
 /** One request's use of its refresh token. */
 interface Use {
   token: string;
+  presenter: Presenter;
   refreshed: Refreshed;
   confirmed?: Promise<Refreshed>;
 }
 
 /** An upgrade's headers are another library's to write, and Engine.IO for one joins the cookies. */
 function canCarryCookies(req: IncomingMessage, res: ServerResponse): boolean {
-  return (req as { upgrade?: boolean }).upgrade !== true && !res.headersSent;
+  return (req as { upgrade?: boolean }).upgrade !== true && canSetHeaders(res);
+}
+
+/**
+ * A request can wait in a paused process while its client hangs up and succeeds elsewhere. On waking,
+ * the process reads the request in one turn of the event loop, and the hang-up in the next.
+ */
+async function isClientWaiting(res: ServerResponse): Promise<boolean> {
+  await setImmediate();
+  await setImmediate();
+  return !isClientGone(res);
 }
 
 /** Sends tokens to the client: in cookies if there are any, and otherwise in the body. */
@@ -42,7 +55,7 @@ export class TokenSender {
   send(pair: TokenPair, res: ServerResponse): SessionResponse {
     const { cookies } = this;
     if (cookies) cookies.set(res, pair);
-    else forbidCaching(res);
+    else TokenAnswer.on(res);
     return {
       ...(!cookies?.accessName && { access_token: pair.access.token, token_type: 'Bearer' }),
       expires_in: pair.access.expiresIn as number,
@@ -56,17 +69,25 @@ export class TokenSender {
     req: IncomingMessage,
     res: ServerResponse,
   ): Promise<SessionResponse> {
-    const use = this.#earlierUse(token, req) ?? (await this.#use(token, req));
-    return this.send(isClientGone(res) ? use.refreshed : await this.#confirm(use, req), res);
+    const presenter = { req, takesNewToken: true, isEvidence: () => isClientWaiting(res) };
+    const use = this.#earlierUse(token, req) ?? (await this.#use(token, presenter));
+    return this.send(isClientGone(res) ? use.refreshed : await this.#confirm(use), res);
   }
 
-  /** For the guard. The route may take long, and until it answers the client has the old token. */
-  async renew(token: string, req: IncomingMessage, res: ServerResponse): Promise<string> {
-    const earlier = this.#earlierUse(token, req);
-    if (earlier) return earlier.refreshed.access.token;
-    const use = await this.#use(token, req, !canCarryCookies(req, res));
-    if (canCarryCookies(req, res)) this.#sendWithAnswer(use, req, res);
-    return use.refreshed.access.token;
+  /** For the guard. Gives the new access token. */
+  renew(token: string, req: IncomingMessage, res: ServerResponse): Promise<string> {
+    const takesNewToken = canCarryCookies(req, res);
+    return this.#renew(token, { req, takesNewToken, isEvidence: () => isClientWaiting(res) }, res);
+  }
+
+  /** The same while the access token is still good. Such a request may be old, so it proves no theft. */
+  async renewEarly(
+    token: string,
+    req: IncomingMessage,
+    res: ServerResponse,
+  ): Promise<string | undefined> {
+    if (!canCarryCookies(req, res)) return undefined;
+    return this.#renew(token, { req, takesNewToken: true, isEvidence: () => false }, res);
   }
 
   /** Whether the request's access token is one that we have just made, and the client never saw. */
@@ -74,12 +95,21 @@ export class TokenSender {
     return this.#uses.has(req);
   }
 
-  #sendWithAnswer(use: Use, req: IncomingMessage, res: ServerResponse): void {
-    const revise = (this.cookies as SessionCookies).set(res, use.refreshed);
+  async #renew(token: string, presenter: Presenter, res: ServerResponse): Promise<string> {
+    const earlier = this.#earlierUse(token, presenter.req);
+    if (earlier) return earlier.refreshed.access.token;
+    const use = await this.#use(token, presenter);
+    if (canCarryCookies(presenter.req, res)) this.#sendWithAnswer(use, res);
+    return use.refreshed.access.token;
+  }
+
+  /** The route may take long, and until it answers the client has the old token. */
+  #sendWithAnswer(use: Use, res: ServerResponse): void {
+    const revise = (this.cookies as SessionCookies).setRevisable(res, use.refreshed);
     holdResponse(res, async () => {
       if (isClientGone(res)) return;
       try {
-        revise(await this.#confirm(use, req));
+        revise(await this.#confirm(use));
       } catch (thrown) {
         // The login has ended, and its cookies would overwrite those of whoever logged in since.
         revise(undefined);
@@ -89,9 +119,9 @@ export class TokenSender {
     });
   }
 
-  async #use(token: string, req: IncomingMessage, keepToken = false): Promise<Use> {
-    const use = { token, refreshed: await this.refresher.refresh(token, req, keepToken) };
-    this.#uses.set(req, use);
+  async #use(token: string, presenter: Presenter): Promise<Use> {
+    const use = { token, presenter, refreshed: await this.refresher.refresh(token, presenter) };
+    this.#uses.set(presenter.req, use);
     return use;
   }
 
@@ -101,7 +131,7 @@ export class TokenSender {
     return use?.token === token ? use : undefined;
   }
 
-  #confirm(use: Use, req: IncomingMessage): Promise<Refreshed> {
-    return (use.confirmed ??= this.refresher.confirmSending(use.refreshed, req));
+  #confirm(use: Use): Promise<Refreshed> {
+    return (use.confirmed ??= this.refresher.confirmSending(use.refreshed, use.presenter));
   }
 }

@@ -2,7 +2,6 @@ import type { IncomingMessage } from 'node:http';
 import { createClock } from '../../base/clock';
 import { toSeconds } from '../../base/duration';
 import { ConfigError, isRefusal } from '../../base/errors';
-import { isList, toList } from '../../base/values';
 import { DEFAULT_MAX_TOKEN_LENGTH } from '../../token/compact';
 import type { SignerOptions } from '../../token/sign/options';
 import { stringifyClaims } from '../../token/sign/payload';
@@ -48,7 +47,6 @@ export class AccessTokens {
   readonly #lifetime: number;
   readonly #json: JsonCodec;
   readonly #hasIssuer: boolean;
-  readonly #audiences: readonly string[];
 
   constructor(
     options: SignerOptions,
@@ -59,7 +57,6 @@ export class AccessTokens {
     this.#lifetime = toSeconds(options.expiresIn ?? DEFAULT_LIFETIME);
     this.#json = options.json ?? JSON;
     this.#hasIssuer = Boolean(options.issuer);
-    this.#audiences = toList(options.audience || []);
   }
 
   async sign(claims: Claims, maxSeconds: number, req: IncomingMessage): Promise<SignedToken> {
@@ -85,31 +82,8 @@ export class AccessTokens {
     return { ...(this.#json.parse(claims) as Claims), sub: subject, sid: id };
   }
 
-  /** The audiences of ours that a new login's claims choose: all, unless they name some. */
-  audiencesFor({ aud }: Claims): readonly string[] {
-    const chosen = this.#among(aud);
-    return chosen.length > 0 ? chosen : this.#audiences;
-  }
-
-  /** A new login's claims may be another token's, whose audience says nothing about ours. */
-  withoutForeignAudience(claims: Claims): Claims {
-    const isForeign = this.#audiences.length > 0 && this.#among(claims.aud).length === 0;
-    return isForeign ? { ...claims, aud: undefined } : claims;
-  }
-
-  #among(aud: Claims['aud']): readonly string[] {
-    return toList(aud ?? []).filter((audience) => this.#audiences.includes(audience));
-  }
-
-  /** Dropping an `aud` would give the token all of our audiences, so it is only ever narrowed. */
   #withinOptions(claims: Claims): Claims {
-    const chosen = this.#among(claims.aud);
-    return {
-      ...claims,
-      iat: undefined,
-      nbf: undefined,
-      iss: this.#hasIssuer ? undefined : claims.iss,
-      aud: chosen.length > 0 && isList(claims.aud) ? [...chosen] : claims.aud,
-    };
+    const iss = this.#hasIssuer ? undefined : claims.iss;
+    return { ...claims, iat: undefined, nbf: undefined, iss };
   }
 }

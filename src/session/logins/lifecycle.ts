@@ -7,7 +7,8 @@ import { checkPlainClaims } from '../../token/sign/payload';
 import type { SignedToken } from '../../token/sign/signer';
 import type { Claims } from '../../token/types';
 import { COUNTER_CLAIM, type AccessTokens } from './access-tokens';
-import { toKeyProof } from './key-proof';
+import { Audiences } from './audiences';
+import { ownershipMarks } from './ownership';
 import { belongsTo, maxAccessSeconds, refreshedTimes, type LoginPolicy } from './policy';
 import { FORMAT_VERSION, newLoginId, toJsonText, type Login } from './record';
 import { hashSecret, isGenuine, parseRefreshToken, randomSecret } from './refresh-token';
@@ -24,6 +25,12 @@ export interface TokenPair {
   secret: string;
 }
 
+/** What a record takes from each new access token. */
+export type AfterSigning = Pick<
+  Login,
+  'claims' | 'keyProof' | 'lastApp' | 'refreshedAt' | 'expiresAt'
+>;
+
 /** Options of a session's `start`. */
 export interface StartOptions {
   /** `false`: the cookies end with the browser, and the login after a day idle at most. */
@@ -39,6 +46,8 @@ function toDetails(details: unknown): Login['details'] {
 
 /** Starts, finds and ends logins. It knows nothing of how their tokens travel. */
 export class LoginLifecycle {
+  readonly audiences: Audiences;
+
   constructor(
     private readonly policy: LoginPolicy,
     private readonly logins: LoginRepository,
@@ -46,10 +55,13 @@ export class LoginLifecycle {
     private readonly accessTokens: AccessTokens,
     private readonly clock: () => number,
     private readonly emit: Emit | undefined,
-  ) {}
+  ) {
+    this.audiences = new Audiences(policy.audiences);
+  }
 
   async start(given: Claims, options: StartOptions, req: IncomingMessage): Promise<TokenPair> {
-    const claims = this.accessTokens.withoutForeignAudience(given);
+    const { aud, audiences } = this.audiences.atLogin(given.aud);
+    const claims: Claims = { ...given, aud };
     if (!isText(claims.sub)) {
       throw new ConfigError(
         `A login's claims need "sub", the user's id as a string, but it is ${typeName(claims.sub)}.`,
@@ -58,6 +70,7 @@ export class LoginLifecycle {
     const [secret, now] = [randomSecret(), this.clock()];
     const begun = {
       id: newLoginId(claims.sub),
+      audiences,
       counter: 0,
       createdAt: now,
       remember: options.remember === false ? (false as const) : undefined,
@@ -70,7 +83,6 @@ export class LoginLifecycle {
       subject: claims.sub,
       authTime: Number.isFinite(claims.auth_time) ? (claims.auth_time as number) : undefined,
       issuer: this.policy.issuer,
-      audiences: this.accessTokens.audiencesFor(claims),
       secretHash: hashSecret(secret),
       salt: randomSecret(),
       replaced: [],
@@ -82,25 +94,25 @@ export class LoginLifecycle {
 
   signAccessToken(
     claims: Claims,
-    login: Pick<Login, 'id' | 'counter' | 'createdAt' | 'remember'>,
+    login: Pick<Login, 'id' | 'audiences' | 'counter' | 'createdAt' | 'remember'>,
     now: number,
     req: IncomingMessage,
   ): Promise<SignedToken> {
     const counter = this.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
     const maxSeconds = maxAccessSeconds(this.policy, login, now);
-    return this.accessTokens.sign({ ...claims, sid: login.id, ...counter }, maxSeconds, req);
+    const aud = this.audiences.forToken(claims.aud, login.audiences);
+    return this.accessTokens.sign({ ...claims, aud, sid: login.id, ...counter }, maxSeconds, req);
   }
 
-  /** What a record takes from each new access token. */
   afterSigning(
     login: Pick<Login, 'createdAt' | 'remember'>,
     claims: Claims,
     { access, secret }: Omit<TokenPair, 'login'>,
     now: number,
-  ): Pick<Login, 'claims' | 'keyProof' | 'refreshedAt' | 'expiresAt'> {
+  ): AfterSigning {
     return {
       claims: this.accessTokens.pack(claims),
-      keyProof: this.policy.isBoundToKey ? toKeyProof(access.token, secret) : undefined,
+      ...ownershipMarks(this.policy, access.token, secret),
       ...refreshedTimes(this.policy, login, now),
     };
   }

@@ -6,7 +6,10 @@ import { isAlive, isLoginId, type Login } from './record';
 const MAX_CACHED_LOGINS = 10_000;
 
 /** What a guard needs to know of a login. */
-export type LoginState = Omit<Login, 'claims' | 'details' | 'keyProof' | 'secretHash' | 'salt'>;
+export type LoginState = Omit<
+  Login,
+  'claims' | 'details' | 'keyProof' | 'lastApp' | 'secretHash' | 'salt'
+>;
 
 export type FindLogin = (id: unknown) => MaybePromise<LoginState | undefined>;
 

@@ -31,8 +31,14 @@ function idleMsOf({ idleMs }: LoginPolicy, { remember }: Lifespan): number {
   return remember === false ? Math.min(idleMs, MAX_IDLE_MS_UNLESS_REMEMBERED) : idleMs;
 }
 
-export function lifeLeftMs(policy: LoginPolicy, { createdAt }: Lifespan, now: number): number {
+function lifeLeftMs(policy: LoginPolicy, { createdAt }: Lifespan, now: number): number {
   return createdAt + policy.maxLifetimeMs - now;
+}
+
+/** The record's own `expiresAt` is from the options of its last refresh, which may have been longer. */
+export function passedLimit(policy: LoginPolicy, login: Login, now: number): string | undefined {
+  if (lifeLeftMs(policy, login, now) <= 0) return 'maxLifetime';
+  return now - login.refreshedAt >= idleMsOf(policy, login) ? 'refreshExpiresIn' : undefined;
 }
 
 export function refreshedTimes(

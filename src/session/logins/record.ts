@@ -15,6 +15,14 @@ export interface SessionClaims extends Claims {
 /** A replaced token's counter, and when its grace began: `null` until its successor was sent or used. */
 export type Replaced = readonly [counter: number, graceFrom: number | null];
 
+/** What tells an app whose `audience` has changed from another app that shares an audience. */
+export interface LastApp {
+  /** The whole option, of which the login may have only a part. */
+  audiences: readonly string[];
+  /** As the login's own `keyProof`, but asked for only where `audience` differs. */
+  keyProof?: string | undefined;
+}
+
 /** One login. As JSON it is the stored format, so a change that older versions
  * cannot ignore needs a new `version`. */
 export interface Login {
@@ -23,6 +31,7 @@ export interface Login {
   subject: string;
   /** Whose tokens it gives, for when several `createSessions` share a store. */
   issuer: string | null;
+  /** Those that it began with. No token of the login has more. */
   audiences: readonly string[];
   /** The claims that carry over, as text from the `json` option. */
   claims: string;
@@ -36,6 +45,8 @@ export interface Login {
   expiresAt: number | null;
   /** The last access token, encrypted, if the login belongs to the key that signed it. */
   keyProof?: string | undefined;
+  /** The app that signed last, if it has an `audience`. */
+  lastApp?: LastApp | undefined;
   /** The `auth_time` of its first claims, in seconds. */
   authTime?: number | undefined;
   remember?: false | undefined;

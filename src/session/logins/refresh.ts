@@ -1,30 +1,43 @@
 import type { IncomingMessage } from 'node:http';
-import { ConfigError, JwtError } from '../../base/errors';
-import type { Callback } from '../../base/maybe-async';
+import { ConfigError, isRefusal, JwtError } from '../../base/errors';
+import type { Callback, MaybePromise } from '../../base/maybe-async';
 import { pick, withoutUndefined } from '../../base/values';
 import type { Emit } from '../../http/login/events';
 import { checkPlainClaims } from '../../token/sign/payload';
 import type { Claims } from '../../token/types';
 import { COUNTER_CLAIM, type AccessTokens, type ReadToken } from './access-tokens';
-import { tokenInKeyProof } from './key-proof';
-import type { LoginLifecycle, TokenPair } from './lifecycle';
+import type { AfterSigning, LoginLifecycle, TokenPair } from './lifecycle';
 import type { LoginState } from './login-cache';
-import { lifeLeftMs, type LoginPolicy } from './policy';
+import { whyForeign } from './ownership';
+import { passedLimit, type LoginPolicy } from './policy';
 import type { Login, SessionClaims } from './record';
 import type { RefreshToken } from './refresh-token';
 import type { LoginRepository } from './repository';
+import { Retries } from './retries';
 import { awaitsSuccessor, isCurrent, isReused, rotate, startGraceBefore } from './rotation';
 
 /** Parallel requests with one token need not each rewrite the record. */
 const MIN_REWRITE_INTERVAL_MS = 1000;
 
-/** Left out, these would loosen a login: it would look more recent, or lose its binding. */
-const KEPT_CLAIMS = ['auth_time', 'cnf'];
+/** How often `onRefresh` runs for one request whose racing requests keep changing the claims. */
+const MAX_RUNS = 3;
+
+/** Left out, these would loosen a login: it would be wider, look more recent, or lose its binding. */
+const KEPT_CLAIMS = ['aud', 'auth_time', 'cnf'];
 
 export interface RefreshCallbacks {
   onRefresh: Callback<[claims: SessionClaims, req: IncomingMessage], object | false> | undefined;
   onReuse: Callback<[claims: SessionClaims, req: IncomingMessage], unknown> | undefined;
   emit: Emit | undefined;
+}
+
+/** Who shows a refresh token. */
+export interface Presenter {
+  req: IncomingMessage;
+  /** Without it the refresh token is not replaced, since the answer cannot carry a new one. */
+  takesNewToken: boolean;
+  /** Whether a replaced token in this request shows that the login has two holders. */
+  isEvidence(): MaybePromise<boolean>;
 }
 
 /** New tokens, and the counter of the refresh token that they were given for. */
@@ -38,6 +51,8 @@ export function refreshInvalid(detail: string): JwtError {
 
 /** Continues logins, and catches a refresh token that has two holders. */
 export class Refresher {
+  readonly #retries: Retries;
+
   constructor(
     private readonly policy: LoginPolicy,
     private readonly callbacks: RefreshCallbacks,
@@ -46,35 +61,29 @@ export class Refresher {
     private readonly accessTokens: AccessTokens,
     private readonly readToken: ReadToken,
     private readonly clock: () => number,
-  ) {}
+  ) {
+    this.#retries = new Retries(policy.graceMs);
+  }
 
-  /**
-   * The whole path of a refresh. The one write comes last, so whatever fails before it leaves the
-   * client's token as it was. So does `keepToken`, for an answer that cannot carry a new one.
-   */
-  async refresh(text: string, req: IncomingMessage, keepToken = false): Promise<Refreshed> {
+  /** The first half of a refresh. Whatever fails in it leaves the client's token good. */
+  async refresh(text: string, presenter: Presenter): Promise<Refreshed> {
     const now = this.clock();
-    const found = await this.lifecycle.find(text);
-    if (!found) throw refreshInvalid('The refresh token is unknown, or its login has ended.');
-    const { token, login } = found;
-
-    await this.#refuseOtherKey(login, token, req);
-    if (lifeLeftMs(this.policy, login, now) <= 0) {
-      throw refreshInvalid('The login has reached maxLifetime.');
+    const firstTry = this.#retries.firstTry(text, now);
+    try {
+      const { token, login } = await this.#findOwnLogin(text, now, presenter.req);
+      await this.#refuseReuse(login, token.counter, firstTry, presenter);
+      return await this.#issue(login, token, now, presenter);
+    } catch (thrown) {
+      if (!isRefusal(thrown, 401)) this.#retries.noteFailure(text, firstTry, this.clock());
+      throw thrown;
     }
-    await this.#refuseReuse(login, token.counter, now, req);
-    const claims = await this.#nextClaims(login, req);
-    const counter = Math.max(login.counter, token.counter + 1);
-    const access = await this.lifecycle.signAccessToken(claims, { ...login, counter }, now, req);
-    const refreshed = { access, login, secret: token.secret, presented: token.counter };
-    return keepToken ? refreshed : this.#rotate(refreshed, claims, now, req);
   }
 
   /**
-   * To be awaited just before the tokens leave. Throws if their login has ended meanwhile, and
-   * gives the newest refresh token if another request has overtaken this one.
+   * The second half, to be awaited just before the tokens leave. Throws if their login has ended
+   * meanwhile, and gives the newest refresh token and claims if another request has overtaken this one.
    */
-  async confirmSending(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
+  async confirmSending(refreshed: Refreshed, presenter: Presenter): Promise<Refreshed> {
     const now = this.clock();
     const { graceFrom, graceMs } = this.policy;
     let before = refreshed.login;
@@ -90,8 +99,13 @@ export class Refresher {
     }
     if (!login) throw refreshInvalid('The login ended during the refresh.');
     // With no grace, only the first of two racing answers may leave.
-    if (graceMs === 0) await this.#refuseReuse(before, refreshed.presented, now, req);
-    return login.counter > refreshed.login.counter ? { ...refreshed, login } : refreshed;
+    if (graceMs === 0) await this.#refuseReuse(before, refreshed.presented, now, presenter);
+    // The store has lost its last write in a failover.
+    if (login.counter < refreshed.login.counter) return refreshed;
+    const newest = { ...refreshed, login };
+    if (login.claims === refreshed.login.claims) return newest;
+    // The client needs its refresh token, even if no access token can be signed now.
+    return this.#withStoredClaims(newest, presenter.req).catch(() => newest);
   }
 
   /** With `graceFrom: 'used'`, an access token shows that its refresh token has arrived too. */
@@ -105,68 +119,121 @@ export class Refresher {
     return update.catch(() => undefined);
   }
 
-  async #refuseOtherKey(login: Login, token: RefreshToken, req: IncomingMessage): Promise<void> {
-    if (login.keyProof === undefined) return;
-    if (await this.readToken(tokenInKeyProof(login.keyProof, token.secret), req)) return;
-    throw refreshInvalid(
-      'The key that last signed for this login is not among ours: it is the login of another ' +
-        'app or tenant, or that key was dropped.',
+  async #findOwnLogin(
+    text: string,
+    now: number,
+    req: IncomingMessage,
+  ): Promise<{ token: RefreshToken; login: Login }> {
+    const found = await this.lifecycle.find(text);
+    if (!found) throw refreshInvalid('The refresh token is unknown, or its login has ended.');
+    const { token, login } = found;
+    const why = await whyForeign(login, token.secret, this.policy, (last) =>
+      this.readToken(last, req),
     );
+    if (why) throw refreshInvalid(why);
+    const limit = passedLimit(this.policy, login, now);
+    if (limit) throw refreshInvalid(`The login has reached ${limit}.`);
+    return found;
   }
 
   async #refuseReuse(
     login: Login,
     counter: number,
-    now: number,
-    req: IncomingMessage,
+    shownAt: number,
+    presenter: Presenter,
   ): Promise<void> {
-    if (!isReused(login, counter, now, this.policy.graceMs)) return;
-    if (await this.lifecycle.end(login, 'reuse', req)) {
-      await this.callbacks.onReuse?.(this.accessTokens.unpack(login), req);
+    if (!isReused(login, counter, shownAt, this.policy.graceMs)) return;
+    if (!(await presenter.isEvidence())) {
+      throw refreshInvalid(
+        'A replaced refresh token came in a request that its client had given up; its login goes on.',
+      );
+    }
+    if (await this.lifecycle.end(login, 'reuse', presenter.req)) {
+      await this.callbacks.onReuse?.(this.accessTokens.unpack(login), presenter.req);
     }
     throw refreshInvalid(
       'A replaced refresh token came back after reuseGrace; its login is ended.',
     );
   }
 
+  /** Signs the next claims and stores them. No token leaves with claims that the store lacks. */
+  async #issue(
+    login: Login,
+    token: RefreshToken,
+    now: number,
+    presenter: Presenter,
+    run = 1,
+  ): Promise<Refreshed> {
+    const { req } = presenter;
+    const claims = await this.#nextClaims(login, req);
+    const counter = Math.max(login.counter, token.counter + 1);
+    const access = await this.lifecycle.signAccessToken(claims, { ...login, counter }, now, req);
+    const signed = { access, login, secret: token.secret, presented: token.counter };
+    const changes = this.lifecycle.afterSigning(login, claims, signed, now);
+    const stored = await this.#store(signed, changes, now, presenter);
+    if (stored.claims === changes.claims) return { ...signed, login: stored };
+    // A racing request has changed the claims that `onRefresh` began with.
+    if (run < MAX_RUNS) return this.#issue(stored, token, now, presenter, run + 1);
+    return this.#withStoredClaims({ ...signed, login: stored }, req);
+  }
+
   async #nextClaims(login: Login, req: IncomingMessage): Promise<Claims> {
     const { onRefresh } = this.callbacks;
     const carried = this.accessTokens.unpack(login);
-    const kept = pick(carried, KEPT_CLAIMS);
+    // A copy, since `onRefresh` may change what it is given.
+    const kept = pick(this.accessTokens.unpack(login), KEPT_CLAIMS) as Claims;
     const returned = onRefresh ? await onRefresh(carried, req) : carried;
     if (returned === false) {
       await this.lifecycle.end(login, 'revoked', req);
       throw refreshInvalid('onRefresh ended the login.');
     }
-    const claims = checkPlainClaims(returned, 'What `onRefresh` returns, if not false,');
-    if (claims.sub === login.subject) return { ...kept, ...withoutUndefined(claims) };
-    throw new ConfigError('The claims that `onRefresh` returns must keep the "sub" of the login.');
+    const given = checkPlainClaims(returned, 'What `onRefresh` returns, if not false,');
+    if (given.sub !== login.subject) {
+      throw new ConfigError(
+        'The claims that `onRefresh` returns must keep the "sub" of the login.',
+      );
+    }
+    const claims: Claims = { ...kept, ...withoutUndefined(given) };
+    const aud = this.lifecycle.audiences.atRefresh(claims.aud, kept.aud, login.audiences);
+    return { ...claims, aud };
   }
 
-  async #rotate(
-    refreshed: Refreshed,
-    claims: Claims,
+  /** Replaces the token if it is still the current one, and the claims if they are still as read. */
+  async #store(
+    { login: read, presented }: Refreshed,
+    changes: AfterSigning,
     now: number,
-    req: IncomingMessage,
-  ): Promise<Refreshed> {
-    const { presented } = refreshed;
+    presenter: Presenter,
+  ): Promise<Login> {
+    const { takesNewToken, req } = presenter;
+    if (!takesNewToken && changes.claims === read.claims) return read;
     const { graceMs } = this.policy;
-    const changes = this.lifecycle.afterSigning(refreshed.login, claims, refreshed, now);
-    let before = refreshed.login;
-    const login = await this.logins.update(before.id, (stored) => {
+    let before = read;
+    const login = await this.logins.update(read.id, (stored) => {
       before = stored;
-      if (isCurrent(stored, presented))
-        return { ...rotate(stored, presented, now, graceMs), ...changes };
+      const claims = stored.claims === read.claims ? changes.claims : stored.claims;
+      if (takesNewToken && isCurrent(stored, presented))
+        return { ...rotate(stored, presented, now, graceMs), ...changes, claims };
       // A client that never gets our answers is active all the same.
-      const isDue = now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
-      return isDue && awaitsSuccessor(stored, presented) ? { ...stored, ...changes } : stored;
+      const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
+      if (isDue && awaitsSuccessor(stored, presented)) return { ...stored, ...changes, claims };
+      return claims === stored.claims ? stored : { ...stored, claims };
     });
     if (!login) throw refreshInvalid('The login ended during the refresh.');
     // With no grace, even losing a race is reuse.
-    if (graceMs === 0) await this.#refuseReuse(before, presented, now, req);
-    if (isCurrent(before, presented)) {
+    if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);
+    if (takesNewToken && isCurrent(before, presented)) {
       this.callbacks.emit?.({ type: 'refresh', sub: login.subject, sid: login.id, req });
     }
-    return { ...refreshed, login };
+    return login;
+  }
+
+  /** Swaps the access token for one that has the record's claims, and expires no later. */
+  async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
+    const { login, access } = refreshed;
+    const [now, exp] = [this.clock(), access.claims.exp as number];
+    if (exp * 1000 <= now) return refreshed;
+    const claims = { ...this.accessTokens.unpack(login), exp };
+    return { ...refreshed, access: await this.lifecycle.signAccessToken(claims, login, now, req) };
   }
 }

@@ -1,5 +1,5 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { sharedValue } from '../../base/copies';
+import { createPromiseContext } from '../../base/promise-context';
 import type { LoginRecord, SessionStore } from '../../stores/store';
 import { FORMAT_VERSION, newIdFor } from './record';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
@@ -27,7 +27,7 @@ export interface LoginAttempt extends Position {
 }
 
 const attempts = sharedValue('loginAttempts', {
-  current: new AsyncLocalStorage<LoginAttempt>(),
+  current: createPromiseContext<LoginAttempt>(),
   underWay: 0,
 });
 
@@ -81,7 +81,7 @@ export class Revocations {
     try {
       return [await attempts.current.run(attempt, check), attempt];
     } finally {
-      // Before Node 24, following a context slows every promise in the process.
+      // Following a context slows every promise in the process.
       if (--attempts.underWay === 0) attempts.current.disable();
     }
   }

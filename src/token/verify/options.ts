@@ -16,6 +16,7 @@ import {
   text,
   textList,
   type OptionChecks,
+  warningIfUnset,
 } from '../../base/option-checks';
 import { isList, type OneOrMany } from '../../base/values';
 import { customClaimsCheck, type CustomClaims } from './custom-claims';
@@ -95,12 +96,14 @@ export const RULE_CHECKS: OptionChecks<TokenRules> = {
   ignoreExpiration: flag,
   ignoreNotBefore: flag,
   clockTolerance: duration,
-  maxAge: lifetime,
-  issuedAfter: expecting('a valid Date', (value) => types.isDate(value) && !Number.isNaN(+value)),
+  maxAge: warningIfUnset(lifetime),
+  issuedAfter: warningIfUnset(
+    expecting('a valid Date', (value) => types.isDate(value) && !Number.isNaN(+value)),
+  ),
   now: callback,
   requiredClaims: textList,
   requiredHeaders: textList,
-  type: text,
+  type: warningIfUnset(text),
   customClaims: customClaimsCheck,
   verifyClaims: callback,
   isRevoked: callback,

@@ -1,7 +1,8 @@
 const express = require('express');
 const request = require('supertest');
-const { fromQuery, JwtError, jwtMiddleware } = require('jwtgate');
+const { fromQuery, JwtError, jwtMiddleware, createOneTimeTokens } = require('jwtgate');
 const { get, guarded, rawRequest } = require('../../support/http');
+const { serveSessions } = require('../../support/sessions');
 const { captureWarnings, craft, jwt, mistake, sign } = require('../../support/tokens');
 
 const app = (options) => guarded(jwtMiddleware({ ...jwt, ...options }));
@@ -313,6 +314,18 @@ describe('debug', () => {
       expect(debug.mock.calls).toEqual([[{ ...event, detail: expect.stringContaining(why) }]]);
     },
   );
+
+  test('masks refresh and one-time tokens, in the path and in what a callback threw', async () => {
+    const { refresh_token } = await (await serveSessions()).tokens();
+    const link = await createOneTimeTokens({ purpose: 'reset' }).issue({ sub: 'ada' });
+    for (const token of [refresh_token, link, link.replace('_', '%5F'), good]) {
+      const debug = jest.fn();
+      const isRevoked = (_, req) => Promise.reject(new Error(`No page at ${req.url}`));
+      await get(app({ debug, isRevoked }), good, `/reset/${token}/form`);
+      const path = '/reset/[token]/form';
+      expect(debug.mock.calls).toMatchObject([[{ path, detail: `No page at ${path}` }]]);
+    }
+  });
 
   test('true prints a short line with no token in it, and the default prints nothing', async () => {
     const printed = jest.spyOn(console, 'error').mockImplementation(() => {});

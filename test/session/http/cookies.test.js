@@ -262,3 +262,30 @@ test.each([
 ])('cookie options %# stop the start-up', (cookies, message) => {
   expect(mistake(() => createSessions({ ...jwt, cookies }))).toMatch(message);
 });
+
+test.each([
+  [1700, []],
+  [2100, [{ code: 'cookies_large', message: expect.stringContaining('proxy_buffer_size') }]],
+])(
+  'cookies with %i bytes of claims warn once, if nginx might not take them',
+  async (size, expected) => {
+    const warnings = captureWarnings();
+    const api = await serveSessions({
+      cookies: true,
+      claims: () => ({ sub: 'ada', a: 'x'.repeat(size) }),
+    });
+    await api.logIn().expect(200);
+    await api.logIn().expect(200);
+    expect(warnings).toMatchObject(expected);
+  },
+);
+
+test.each([
+  [{ accessName: '__Http-a', secure: false }, [{ code: 'cookie_prefix_insecure' }]],
+  [{ refreshName: '__http-r', secure: false }, [{ code: 'cookie_prefix_insecure' }]],
+  [{ accessName: '__Http-a' }, []],
+])('cookies: %j warns if browsers would drop them', (cookies, expected) => {
+  const warnings = captureWarnings();
+  createSessions({ ...jwt, cookies });
+  expect(warnings).toMatchObject(expected);
+});

@@ -235,3 +235,31 @@ test('end is logout without the answer, with its cross-origin check', async () =
   ]);
   expect(await loginsOf({ sessions })).toBe(0);
 });
+
+describe.each(['access_token', 'refresh_token'])('logout takes the %s', (kind) => {
+  test.each([
+    ['as a bearer token', (post, token) => post.auth(token, { type: 'bearer' })],
+    ['under another scheme', (post, token) => post.set('Authorization', `Refresh ${token}`)],
+    ['under no scheme', (post, token) => post.set('Authorization', token)],
+    ["in a guard's header", (post, token) => post.set('x-token', token)],
+    ['as access_token', (post, token) => post.send({ access_token: token })],
+    ['as refresh_token', (post, token) => post.send({ refresh_token: token })],
+    ['as token, in a form', (post, token) => post.type('form').send({ token })],
+    [
+      'beside fields that are no text',
+      (post, token) => post.send({ access_token: token, refresh_token: 7, token: {} }),
+    ],
+  ])('%s', async (_, attach) => {
+    const api = await serveSessions({}, { extractor: fromHeader('x-token') });
+    const [tokens, other] = [await api.tokens(), await api.tokens()];
+    await attach(api.post('/logout'), tokens[kind]).expect(204);
+    expect((await api.sessions.list('ada')).map(({ id }) => id)).toEqual([claimsOf(other).sid]);
+  });
+});
+
+test('a made-up refresh token in Authorization ends nothing', async () => {
+  const api = await serveSessions();
+  const madeUp = (await api.tokens()).refresh_token.replace(/0$/, '1');
+  await api.post('/logout').auth(madeUp, { type: 'bearer' }).expect(204);
+  expect(await loginsOf(api)).toBe(1);
+});

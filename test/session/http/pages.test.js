@@ -132,3 +132,46 @@ test.each([
 ])('%j stops the start-up', (options, message) => {
   expect(mistake(() => createSessions({ ...jwt, ...options }))).toMatch(message);
 });
+
+describe.each(['/shop', '/shop/'])('behind a proxy that strips basePath: %j', (basePath) => {
+  const serveShop = () => serve({ pages: { login: '/shop/sign-in', basePath } });
+
+  test.each([
+    ['/orders?a=1', '/shop/orders?a=1'],
+    ['/shop/orders', '/shop/shop/orders'],
+    ['/', '/shop/'],
+  ])('a browser that asked for %s comes back to %s', async (path, whole) => {
+    const api = await serveShop();
+    const form = goesTo(await visit(api, [], path).set(HTML));
+    expect(form).toBe(`/shop/sign-in?next=${encodeURIComponent(whole)}`);
+    const posted = form.replace('/shop/sign-in', '/login');
+    expect(goesTo(await submit(api, { password: 'wrong' }, posted))).toBe(
+      form.replace('?', '?error=credentials_invalid&'),
+    );
+    expect(goesTo(await submit(api, {}, posted))).toBe(whole);
+  });
+
+  test.each([
+    [undefined, '/shop/'],
+    ['/orders', '/shop/orders'],
+    ['/shop?a', '/shop?a'],
+    ['/shopping', '/shop/shopping'],
+    ['/shop/../admin', '/shop/admin'],
+    ['//evil.test', '/shop/'],
+  ])('next: %j stays in the app', async (next, location) => {
+    expect(goesTo(await submit(await serveShop(), { next }))).toBe(location);
+  });
+
+  test('a form behind the guard does not redirect to itself', async () => {
+    expect(goesTo(await visit(await serveShop(), [], '/sign-in').set(HTML))).toBe(401);
+  });
+});
+
+test.each(['shop', '//evil.test', 'https://a.test/shop', '/shop?a', 7])(
+  'basePath: %j is a mistake',
+  (basePath) => {
+    expect(
+      mistake(() => createSessions({ ...jwt, cookies: true, pages: { login: '/in', basePath } })),
+    ).toMatch(/`basePath` must be a path/);
+  },
+);

@@ -199,3 +199,18 @@ describe('a guard', () => {
     },
   );
 });
+
+test('isRevoked by `iat` stops one token, and a renewal gets round it, as the manual warns', async () => {
+  const isRevoked = ({ claims }) => claims.iat <= cutOff;
+  const api = await serve({}, { isRevoked });
+  const [jar, cutOff] = [jarOf(await api.logIn()), api.clock.seconds()];
+  api.clock.advance(1);
+  expect([await whoIs(api, jar), await whoIs(api, jar.slice(1))]).toEqual(['token_revoked', 'ada']);
+});
+
+test('isRevoked by `sid` holds through a renewal', async () => {
+  const api = await serve({}, { isRevoked: ({ claims }) => claims.sid === id });
+  const jar = await refreshCookie(api);
+  const [{ id }] = await api.sessions.list('ada');
+  expect(await whoIs(api, jar)).toBe('token_revoked');
+});

@@ -127,3 +127,19 @@ test.each(['15m', '10m', '16m'])(
     await visit(api, jar).expect(401);
   },
 );
+
+test.each([false, '500d'])(
+  'a refreshExpiresIn that is shortened from %j holds for the older logins too',
+  async (refreshExpiresIn) => {
+    const store = memoryStore();
+    const before = await serveSessions({ cookies: true, store, refreshExpiresIn });
+    const after = await serveSessions({ cookies: true, store, refreshExpiresIn: '1h' });
+    const [active, idle] = [jarOf(await before.logIn()), jarOf(await before.logIn())];
+    after.clock.advance(3599);
+    expect(await whoIs(after, active)).toBe('ada');
+    after.clock.advance(1);
+    expect(await whoIs(after, idle)).toBe('refresh_invalid');
+    after.clock.advance(400 * DAY);
+    await after.post('/refresh').set('Cookie', idle).expect(401);
+  },
+);

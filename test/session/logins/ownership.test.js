@@ -195,11 +195,6 @@ describe('the options win over claims', () => {
     const tokens = await (await serve({ audience: ['partner', 'admin'], claims })).tokens();
     expect(claimsOf(tokens).aud).toEqual(['partner']);
     await (await serve({ audience: 'admin' })).refresh(tokens).expect(401);
-    const foreign = await serve({
-      audience: ['partner', 'admin'],
-      onRefresh: (old) => ({ ...old, aud: 'x' }),
-    });
-    expect(claimsOf(await foreign.refreshed(tokens)).aud).toBe('x');
   });
 
   test('but claims that ask for less are not widened', async () => {

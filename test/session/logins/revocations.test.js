@@ -1,5 +1,7 @@
+const http = require('node:http');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { memoryStore } = require('jwtgate');
-const { deferred } = require('../../support/http');
+const { deferred, listen } = require('../../support/http');
 const { breakableStore, claimsOf, serveSessions } = require('../../support/sessions');
 const { captureWarnings, testClock } = require('../../support/tokens');
 
@@ -87,6 +89,38 @@ test.each(['auth', 'claims'])(
     const api = await serveSessions({ [name]: callback });
     const [first, second] = [await api.tokens(), await api.tokens()];
     expect([await api.use(first), await api.use(second)]).toEqual(['token_revoked', 'ok']);
+  },
+);
+
+test.each([
+  ['after a timer', (revoke) => sleep(1).then(revoke)],
+  [
+    'beside other work',
+    (revoke) => Promise.all([sleep(1), (async () => (await sleep(1), revoke()))()]),
+  ],
+])('so does one that `auth` reaches %s, while other logins begin and end', async (_, run) => {
+  const auth = async (email) => (await run(() => api.sessions.revokeAll(email)), true);
+  const api = await serveSessions({ auth, store: breakableStore() });
+  const all = await Promise.all(['ada', 'bo', 'cy', 'di'].map((name) => api.tokens(name)));
+  expect(await Promise.all(all.map(api.use))).toEqual(Array(4).fill('ok'));
+});
+
+test.each([
+  ['at once', (revoke) => revoke()],
+  ['after an await', async (revoke) => (await sleep(1), revoke())],
+])(
+  "a revokeAll that a driver's callback makes %s spares no login, though `auth` opened the connection",
+  async (_, run) => {
+    const [opened, release, revoked] = [deferred(), deferred(), deferred()];
+    const database = await listen((req, res) => opened.resolve(res));
+    const onAnswer = () => run(() => api.sessions.revokeAll('ada')).then(revoked.resolve);
+    const auth = () => (http.get(database.url, onAnswer), release.promise);
+    const api = await serveSessions({ auth });
+    const answer = api.logIn().then(({ body }) => body.error);
+    (await opened.promise).end();
+    await revoked.promise;
+    release.resolve(true);
+    expect([await answer, await api.sessions.list('ada')]).toEqual(['credentials_invalid', []]);
   },
 );
 

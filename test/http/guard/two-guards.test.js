@@ -1,0 +1,65 @@
+const request = require('supertest');
+const { fromHeader, jwtMiddleware } = require('jwtgate');
+const { jarOf, whoIs } = require('../../support/cookies');
+const { get, guarded } = require('../../support/http');
+const { secret } = require('../../support/keys');
+const { serveSessions } = require('../../support/sessions');
+const { jwt, sign } = require('../../support/tokens');
+
+const first = jwtMiddleware({ ...jwt, audience: false });
+const optional = (options) =>
+  jwtMiddleware({ ...jwt, audience: false, credentialsOptional: 'ignoreInvalid', ...options });
+const token = () => sign({ sub: 'ada', iss: 'me', aud: 'shop' });
+const userBehind = async (...guards) =>
+  (await get(guarded(...guards), await token()).expect(200)).body.user?.sub;
+const gone = { loadUser: () => undefined };
+
+describe("a second, optional guard takes the first one's req.user away", () => {
+  test.each([
+    ['the user is deleted', gone],
+    ['the token is revoked', { isRevoked: () => true }],
+    ['the token is for another audience', { audience: 'admin' }],
+  ])('if it finds that %s', async (_, options) => {
+    expect(await userBehind(first, optional(options))).toBeUndefined();
+  });
+
+  test.each([
+    ['good', 0, 0],
+    ['expired', 900, 0],
+    ['absent', 0, 1],
+  ])('behind a session whose access cookie is %s', async (_, seconds, from) => {
+    let second;
+    const api = await serveSessions({ cookies: true }, {}, (...all) => second(...all));
+    second = api.sessions.middleware({ credentialsOptional: true, ...gone });
+    const jar = jarOf(await api.logIn()).slice(from);
+    api.clock.advance(seconds);
+    expect(await whoIs(api, jar)).toBe('anonymous');
+  });
+});
+
+describe('but leaves it', () => {
+  test.each([
+    ['finds no token', { extractor: fromHeader('x-token'), ...gone }],
+    ['has a public route', { except: '/', ...gone }],
+    ['has another key', { key: `${secret}2` }],
+    ['has another issuer', { issuer: 'them' }],
+    ['has another userProperty', { userProperty: 'account', ...gone }],
+  ])('if it %s', async (_, options) => {
+    expect(await userBehind(first, optional(options))).toBe('ada');
+  });
+
+  test('if it refuses another token', async () => {
+    const app = guarded(first, optional({ extractor: fromHeader('x-token'), ...gone }));
+    await get(app, await token())
+      .set('x-token', await sign({ sub: 'bo' }))
+      .expect(200, /ada/);
+  });
+
+  test("if it is another library's", async () => {
+    const passport = (req, res, next) => ((req.user = { sub: 'bo' }), next());
+    await request(guarded(passport, optional(gone)))
+      .get('/')
+      .auth(await token(), { type: 'bearer' })
+      .expect(200, /bo/);
+  });
+});
