@@ -22,10 +22,9 @@ function http2StreamOf(res: ServerResponse): { destroyed: boolean; closed: boole
 /** Whether nobody is left to read the response. */
 export function isClientGone(res: ServerResponse): boolean {
   const stream = http2StreamOf(res);
-  // A socket is ended as soon as the client hangs up, and the response is told only later.
-  return stream
-    ? stream.destroyed || stream.closed
-    : res.destroyed || res.socket?.writableEnded === true;
+  if (stream) return stream.destroyed || stream.closed;
+  // The socket knows of a hang-up first, and the response only a turn later.
+  return res.destroyed || res.socket?.destroyed === true || res.socket?.writableEnded === true;
 }
 
 /** Node throws at once on such a call, before anything is sent, and the app may catch that. */

@@ -1,8 +1,6 @@
 // oidc-provider issues the tokens. oauth4webapi, the MCP SDK, nginx and Redis do the rest.
-const { fork, spawn } = require('node:child_process');
+const { fork } = require('node:child_process');
 const { once } = require('node:events');
-const { writeFileSync } = require('node:fs');
-const { join } = require('node:path');
 const {
   ClientCredentialsProvider,
 } = require('@modelcontextprotocol/sdk/client/auth-extensions.js');
@@ -14,11 +12,11 @@ const { Redis } = require('ioredis');
 const request = require('supertest');
 const { discoverKeys, jwtMiddleware } = require('jwtgate');
 const { redisStore } = require('jwtgate/redis');
-const { eventually, guarded, listen } = require('../../../support/http');
+const { guarded, listen } = require('../../../support/http');
 const { describeWith } = require('../../../support/installed');
+const { withNginx } = require('../../support/nginx');
 const { startExample } = require('../../support/programs');
-const { freePort, startRedis } = require('../../support/redis-server');
-const { scratchFolder } = require('../../../support/scratch');
+const { startRedis } = require('../../support/redis-server');
 const { captureWarnings, jwt } = require('../../../support/tokens');
 const {
   BASE,
@@ -32,35 +30,13 @@ const {
 const GRANT = { grant_type: 'client_credentials', scope: 'read' };
 
 /** Runs `use` with the URL of an nginx that ends TLS in front of the app. */
-async function withNginx(app, use) {
-  const [folder, port, { url }] = [scratchFolder(), await freePort(), await listen(app)];
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
-  writeFileSync(join(folder, 'server.pem'), identity('server').key + identity('server').cert);
-  writeFileSync(
-    join(folder, 'nginx.conf'),
-    `daemon off; master_process off; pid nginx.pid; events {}
-    http {
-      access_log off; ${paths.map((name) => `${name}_temp_path ${name};`).join(' ')}
-      server {
-        listen 127.0.0.1:${port} ssl;
-        ssl_certificate server.pem; ssl_certificate_key server.pem;
-        ssl_verify_client optional_no_ca;
-        location /v1/ {
-          proxy_set_header Client-Cert $ssl_client_escaped_cert;
-          proxy_pass ${url}/;
-        }
-      }
-    }`,
-  );
-  const nginx = spawn('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
-  const ended = once(nginx, 'exit');
-  try {
-    await eventually(() => overTls(`https://127.0.0.1:${port}`).expect(404));
-    await use(`https://127.0.0.1:${port}`);
-  } finally {
-    nginx.kill();
-    await ended;
-  }
+async function behindNginx(app, use) {
+  const server = `ssl_verify_client optional_no_ca;
+    location /v1/ {
+      proxy_set_header Client-Cert $ssl_client_escaped_cert;
+      proxy_pass ${(await listen(app)).url}/;
+    }`;
+  await withNginx({ server, pem: identity('server').key + identity('server').cert }, use);
 }
 
 describeWith('openssl', 'with a real provider', () => {
@@ -120,7 +96,7 @@ describeWith('openssl', 'with a real provider', () => {
     test('the certificate is the one of the handshake, whatever header the client sends', async () => {
       const token = await certificateToken('ada');
       const certificate = { from: (req) => req.headers['client-cert'] };
-      await withNginx(guarded(guardWith({ certificate })), async (url) => {
+      await behindNginx(guarded(guardWith({ certificate })), async (url) => {
         const send = (name) => overTls(url, name, 'get', '/v1/a').auth(token, { type: 'bearer' });
         await send('ada').expect(200);
         for (const name of ['eve', undefined]) {
@@ -141,7 +117,7 @@ describeWith('openssl', 'with a real provider', () => {
         await send(`${url}/v1/a`).expect(200);
         await send(`${url}/a`).expect(401);
       };
-      return withNginx((req, res) => app(req, res), use);
+      return behindNginx((req, res) => app(req, res), use);
     });
   });
 
