@@ -32,7 +32,7 @@ function isFromBrowser({ headers }: IncomingMessage): boolean {
   return headers['sec-fetch-site'] !== undefined;
 }
 
-/** How a guard reads the access cookie, and renews one that is absent or has expired. */
+/** How a guard reads the access cookie, and renews one that is absent, has expired or soon will. */
 export function createRenewal(
   cookies: SessionCookies,
   chooseTokens: ChooseTokens,
