@@ -1,6 +1,13 @@
+const request = require('supertest');
 const { memoryStore } = require('jwtgate');
-const { blocksOf } = require('../support/docs');
+const { blocksOf, runCode } = require('../support/docs');
+const { listen } = require('../support/http');
 const { secret } = require('../support/keys');
+
+const EXPRESSES = [
+  [4, require('express4')],
+  [5, require('express')],
+];
 
 const recipe = (heading, language = 'ts') =>
   blocksOf('docs/recipes.md', language, `## ${heading}`)[0];
@@ -21,4 +28,28 @@ function ownParts(env) {
   return { users, process, store: memoryStore(), sendMail: jest.fn() };
 }
 
-module.exports = { ADA, ownParts, recipe };
+/** A `require` that gives this Express to a recipe's own import. */
+const requireWith = (express) => (name) => (name === 'express' ? express : require(name));
+
+/**
+ * Serves the form recipe, with the routes of others before its own and `first` before those.
+ * `errors` collects what reaches the app's error handler.
+ */
+async function serveRecipes(express, headings = [], { env, first, ...parts } = {}) {
+  const given = { ...ownParts(env), require: requireWith(express), ...parts };
+  const [base, app, errors] = [express.Router(), express().set('env', 'test'), []];
+  if (first) app.use(first);
+  const { sessions } = runCode(`${recipe('Log in with a form')}; export { sessions }`, {
+    ...given,
+    app: base,
+  });
+  for (const heading of [headings].flat()) runCode(recipe(heading), { ...given, sessions, app });
+  app.use(base, (error, req, res, next) => (errors.push(error), next(error)));
+  const { url } = await listen(app);
+  const open = (path, jar = []) =>
+    request(url).get(path).accept('html').set('Cookie', jar.join('; '));
+  const submit = (path, fields) => request(url).post(path).accept('html').type('form').send(fields);
+  return { ...given, errors, url, open, submit };
+}
+
+module.exports = { ADA, EXPRESSES, ownParts, recipe, requireWith, serveRecipes };

@@ -1,138 +1,127 @@
-const express = require('express');
 const request = require('supertest');
 const { createTestIssuer } = require('jwtgate/testing');
 const { CROSS, jarOf, setCookies } = require('../support/cookies');
-const { runCode } = require('../support/docs');
-const { eventually, listen } = require('../support/http');
-const { ADA, ownParts, recipe } = require('./recipes');
+const { eventually } = require('../support/http');
+const { ADA, EXPRESSES, serveRecipes } = require('./recipes');
 
-/** The form recipe, with the routes of another before its own. */
-async function build(headings = [], env) {
-  const [given, base, app] = [ownParts(env), express.Router(), express()];
-  const { sessions } = runCode(`${recipe('Log in with a form')}; export { sessions }`, {
-    ...given,
-    app: base,
+describe.each(EXPRESSES)('on Express %i', (version, express) => {
+  const build = (headings, env) => serveRecipes(express, headings, { env });
+
+  test('a form login', async () => {
+    const { open, submit } = await build();
+    const form = (await open('/account').expect(303)).headers.location;
+    const again = (await submit(form, { ...ADA, password: 'x' }).expect(303)).headers.location;
+    await open(again).expect(200, /did not work/);
+    const login = await submit(again, ADA).expect('Location', '/account');
+    expect(setCookies(login).join()).not.toContain('Max-Age');
+    expect(setCookies(await submit(form, { ...ADA, remember: 'on' })).join()).toContain('Max-Age');
+    await open('/account', jarOf(login)).expect({ name: 'Ada' });
+    await submit('/logout').set('Cookie', jarOf(login)).expect('Location', '/login');
+    await open('/account', jarOf(login)).expect(303);
   });
-  for (const heading of [headings].flat()) runCode(recipe(heading), { ...given, sessions, app });
-  const { url } = await listen(app.set('env', 'test').use(base));
-  const open = (path, jar = []) =>
-    request(url).get(path).accept('html').set('Cookie', jar.join('; '));
-  const submit = (path, fields) => request(url).post(path).accept('html').type('form').send(fields);
-  return { ...given, url, open, submit };
-}
 
-test('a form login', async () => {
-  const { open, submit } = await build();
-  const form = (await open('/account').expect(303)).headers.location;
-  const again = (await submit(form, { ...ADA, password: 'x' }).expect(303)).headers.location;
-  await open(again).expect(200, /did not work/);
-  const login = await submit(again, ADA).expect('Location', '/account');
-  expect(setCookies(login).join()).not.toContain('Max-Age');
-  expect(setCookies(await submit(form, { ...ADA, remember: 'on' })).join()).toContain('Max-Age');
-  await open('/account', jarOf(login)).expect({ name: 'Ada' });
-  await submit('/logout').set('Cookie', jarOf(login)).expect('Location', '/login');
-  await open('/account', jarOf(login)).expect(303);
-});
-
-test('a limit on attempts, for each account and each address', async () => {
-  const { submit } = await build('Limit attempts');
-  const statusOf = async (email) => (await submit('/login', { email, password: 'x' })).status;
-  const statuses = [];
-  for (let count = 0; count < 21; count++) {
-    statuses.push(await statusOf(count < 11 ? `${' '.repeat(count)}ADA@example.com` : `${count}`));
-  }
-  expect(statuses).toEqual([...Array(10).fill(303), 429, ...Array(9).fill(303), 429]);
-});
-
-test("no type of body gets round an account's limit", async () => {
-  const { url, submit } = await build('Limit attempts');
-  for (let count = 0; count < 10; count++) await submit('/login', { ...ADA, password: 'x' });
-  await request(url)
-    .post('/login')
-    .type('application/a+json')
-    .send(JSON.stringify(ADA))
-    .expect(429);
-});
-
-test('devices', async () => {
-  const { open, submit } = await build('List devices');
-  const logIn = async (device) => jarOf(await submit('/login', ADA).set('User-Agent', device));
-  const [phone, laptop] = [await logIn('phone'.repeat(300)), await logIn('laptop')];
-  const here = { device: 'laptop', isThisOne: true };
-  await open('/devices', laptop).expect([{ device: 'phone'.repeat(30), isThisOne: false }, here]);
-  await submit('/devices/logout-others').set('Cookie', laptop).expect(204);
-  await open('/devices', laptop).expect([here]);
-  await open('/devices', phone).expect(303);
-});
-
-describe('a second factor', () => {
-  async function start() {
-    const app = await build(['Limit attempts', 'Ask for a second factor']);
-    jest.spyOn(console, 'warn').mockImplementation(() => {});
-    async function passPassword(path = '/login') {
-      const answer = await app.submit(path, { ...ADA, remember: 'on' }).expect(200);
-      expect(jarOf(answer)).toEqual([]);
-      const [, action, step] = /action="(.*?)".*value="(.*?)"/s.exec(answer.text);
-      return (code) => app.submit(action, { step, code });
+  test('a limit on attempts, for each account and each address', async () => {
+    const { submit } = await build('Limit attempts');
+    const statusOf = async (email) => (await submit('/login', { email, password: 'x' })).status;
+    const statuses = [];
+    for (let count = 0; count < 21; count++) {
+      statuses.push(
+        await statusOf(count < 11 ? `${' '.repeat(count)}ADA@example.com` : `${count}`),
+      );
     }
-    return { ...app, passPassword };
-  }
+    expect(statuses).toEqual([...Array(10).fill(303), 429, ...Array(9).fill(303), 429]);
+  });
 
-  test('logs in once, with both', async () => {
-    const { open, submit, passPassword } = await start();
-    await submit('/login?next=/a', { ...ADA, password: 'x' }).expect(
-      'Location',
-      '/login?error=credentials_invalid&next=%2Fa',
+  test("no type of body gets round an account's limit", async () => {
+    const { url, submit } = await build('Limit attempts');
+    for (let count = 0; count < 10; count++) await submit('/login', { ...ADA, password: 'x' });
+    await request(url)
+      .post('/login')
+      .type('application/a+json')
+      .send(JSON.stringify(ADA))
+      .expect(429);
+  });
+
+  test('devices', async () => {
+    const { open, submit } = await build('List devices');
+    const logIn = async (device) => jarOf(await submit('/login', ADA).set('User-Agent', device));
+    const [phone, laptop] = [await logIn('phone'.repeat(300)), await logIn('laptop')];
+    const here = { device: 'laptop', isThisOne: true };
+    await open('/devices', laptop).expect([{ device: 'phone'.repeat(30), isThisOne: false }, here]);
+    await submit('/devices/logout-others').set('Cookie', laptop).expect(204);
+    await open('/devices', laptop).expect([here]);
+    await open('/devices', phone).expect(303);
+  });
+
+  describe('a second factor', () => {
+    async function start() {
+      const app = await build(['Limit attempts', 'Ask for a second factor']);
+      jest.spyOn(console, 'warn').mockImplementation(() => {});
+      async function passPassword(path = '/login') {
+        const answer = await app.submit(path, { ...ADA, remember: 'on' }).expect(200);
+        expect(jarOf(answer)).toEqual([]);
+        const [, action, step] = /action="(.*?)".*value="(.*?)"/s.exec(answer.text);
+        return (code) => app.submit(action, { step, code });
+      }
+      return { ...app, passPassword };
+    }
+
+    test('logs in once, with both', async () => {
+      const { open, submit, passPassword } = await start();
+      await submit('/login?next=/a', { ...ADA, password: 'x' }).expect(
+        'Location',
+        '/login?error=credentials_invalid&next=%2Fa',
+      );
+      await submit('/code', { code: '123456' }).expect('Location', /one_time_token_invalid/);
+      const enter = await passPassword('/login?next=/account');
+      await enter('123456').set(CROSS).expect(403);
+      const login = await enter('123456').expect('Location', '/account');
+      expect(setCookies(login).join()).toContain('Max-Age');
+      await open('/account', jarOf(login)).expect(200);
+      await enter('123456').expect('Location', /one_time_token_invalid/);
+      await (await passPassword('/login?next=//evil.test'))('123456').expect('Location', '/');
+    });
+
+    test('stops after five guesses, and counts no right one', async () => {
+      const { passPassword } = await start();
+      await (await passPassword())('123456').expect('Location', '/');
+      for (const code of '12345')
+        await (await passPassword())(code).expect('Location', /credentials_invalid/);
+      await (await passPassword())('123456').expect(429);
+    });
+  });
+
+  test('a password reset', async () => {
+    const { open, submit, sendMail } = await build('Reset a password');
+    const jar = jarOf(await submit('/login', ADA));
+    for (const email of ['nobody', ADA.email, ADA.email])
+      await submit('/forgot', { email }).expect(200, /If that/);
+    await eventually(() => expect(sendMail).toHaveBeenCalledTimes(2));
+    const [link, other] = sendMail.mock.calls.map((call) =>
+      call[1].replace('https://app.example.com', ''),
     );
-    await submit('/code', { code: '123456' }).expect('Location', /one_time_token_invalid/);
-    const enter = await passPassword('/login?next=/account');
-    await enter('123456').set(CROSS).expect(403);
-    const login = await enter('123456').expect('Location', '/account');
-    expect(setCookies(login).join()).toContain('Max-Age');
-    await open('/account', jarOf(login)).expect(200);
-    await enter('123456').expect('Location', /one_time_token_invalid/);
-    await (await passPassword('/login?next=//evil.test'))('123456').expect('Location', '/');
+    await open(link).expect(200);
+    await submit(link, { password: 'short' }).expect(400);
+    await submit(link, { password: 'new password' }).expect('Location', '/login');
+    for (const used of [link, other]) await open(used).expect(401);
+    await open('/account', jar).expect(303);
+    await submit('/login', { ...ADA, password: 'new password' }).expect('Location', '/');
   });
 
-  test('stops after five guesses, and counts no right one', async () => {
-    const { passPassword } = await start();
-    await (await passPassword())('123456').expect('Location', '/');
-    for (const code of '12345')
-      await (await passPassword())(code).expect('Location', /credentials_invalid/);
-    await (await passPassword())('123456').expect(429);
+  test('a login through another provider', async () => {
+    const provider = createTestIssuer();
+    jest.spyOn(global, 'fetch').mockImplementation(provider.fetch);
+    const { issuer: OIDC_ISSUER, audience: OIDC_CLIENT_ID } = provider.options;
+    const { url, open, users } = await build('Log in through another', {
+      OIDC_ISSUER,
+      OIDC_CLIENT_ID,
+    });
+    const post = (id_token) => request(url).post('/login/social').send({ id_token });
+    await post(await provider.token({ aud: 'another client' })).expect(401);
+    await post(await provider.token())
+      .set(CROSS)
+      .expect(403);
+    await open('/account', jarOf(await post(await provider.token()))).expect({ name: 'Ada' });
+    expect(users.findOrCreate.mock.calls).toEqual([['https://issuer.test test-user']]);
   });
-});
-
-test('a password reset', async () => {
-  const { open, submit, sendMail } = await build('Reset a password');
-  const jar = jarOf(await submit('/login', ADA));
-  for (const email of ['nobody', ADA.email, ADA.email])
-    await submit('/forgot', { email }).expect(200, /If that/);
-  await eventually(() => expect(sendMail).toHaveBeenCalledTimes(2));
-  const [link, other] = sendMail.mock.calls.map((call) =>
-    call[1].replace('https://app.example.com', ''),
-  );
-  await open(link).expect(200);
-  await submit(link, { password: 'short' }).expect(400);
-  await submit(link, { password: 'new password' }).expect('Location', '/login');
-  for (const used of [link, other]) await open(used).expect(401);
-  await open('/account', jar).expect(303);
-  await submit('/login', { ...ADA, password: 'new password' }).expect('Location', '/');
-});
-
-test('a login through another provider', async () => {
-  const provider = createTestIssuer();
-  jest.spyOn(global, 'fetch').mockImplementation(provider.fetch);
-  const { issuer: OIDC_ISSUER, audience: OIDC_CLIENT_ID } = provider.options;
-  const { url, open, users } = await build('Log in through another', {
-    OIDC_ISSUER,
-    OIDC_CLIENT_ID,
-  });
-  const post = (id_token) => request(url).post('/login/social').send({ id_token });
-  await post(await provider.token({ aud: 'another client' })).expect(401);
-  await post(await provider.token())
-    .set(CROSS)
-    .expect(403);
-  await open('/account', jarOf(await post(await provider.token()))).expect({ name: 'Ada' });
-  expect(users.findOrCreate.mock.calls).toEqual([['https://issuer.test test-user']]);
 });
