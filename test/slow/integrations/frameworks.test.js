@@ -1,82 +1,70 @@
-// Each recipe of docs/frameworks.md, as printed.
+// Each recipe of docs/frameworks.md, as printed, beside the plugins that are usually there.
 const assert = require('node:assert/strict');
-const { createServer } = require('node:http');
+const { once } = require('node:events');
+const { createServer, get } = require('node:http');
 const { test } = require('node:test');
+const { pathToFileURL } = require('node:url');
+const compression = require('compression');
+const cors = require('cors');
+const { rateLimit } = require('express-rate-limit');
+const helmet = require('helmet');
 const { FORMATS, throughGateway } = require('./frameworks/api-gateway');
 const { listen, setUpApp } = require('./frameworks/app');
 const { Browser, FROM_ELSEWHERE, overHttp } = require('./frameworks/browser');
+const { testFastify } = require('./frameworks/fastify');
+const { testHono } = require('./frameworks/hono');
+const {
+  expectLimited,
+  expectLimitedLogin,
+  LIMIT,
+  ORIGIN,
+  testHeaders,
+} = require('./frameworks/plugins');
 const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./frameworks/routes');
-const { testSocketIo } = require('./frameworks/socket-io');
+const { testRecovery, testSocketIo } = require('./frameworks/socket-io');
 
-const ORIGIN = 'https://app.example.com';
+const EXPRESSES = { 4: 'express4', 5: 'express' };
 
-async function testCors(t, send) {
-  await t.test("keeps the app's CORS headers on a refusal and a logout", async () => {
-    for (const route of ['GET /me', 'POST /logout']) {
-      const { headers } = await new Browser(send).ask(route, { headers: { origin: ORIGIN } });
-      assert.equal(headers.get('access-control-allow-origin'), ORIGIN, route);
-    }
-  });
-}
+/** The change that makes a recipe import this Express. */
+const importing = (name) => [
+  "from 'express'",
+  `from ${JSON.stringify(pathToFileURL(require.resolve(name)))}`,
+];
 
 async function testNest(t, app) {
-  const { NestFactory } = await import('@nestjs/core');
+  const { Module } = await import('@nestjs/common');
+  const { APP_GUARD, NestFactory } = await import('@nestjs/core');
+  const { ThrottlerGuard, ThrottlerModule } = await import('@nestjs/throttler');
   const { AppModule } = await app.load('nest');
-  const nest = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
-  await testRoutes(t, app, overHttp(await listen(t, (await nest.init()).getHttpServer())));
-}
 
-async function testFastify(t, app) {
-  const { app: fastify } = await app.load('fastify');
-  fastify.register(require('@fastify/cors'), { origin: ORIGIN });
-  fastify.register(require('@fastify/cookie'));
-  fastify.addHook('preHandler', async (request, reply) => {
-    if (request.query.theme) reply.setCookie('theme', request.query.theme);
-  });
-  await fastify.ready();
-  const send = overHttp(await listen(t, fastify.server));
+  async function serve(t, limit) {
+    class Root {}
+    Module({
+      imports: [ThrottlerModule.forRoot([{ ttl: 60_000, limit }]), AppModule],
+      providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+    })(Root);
+    const nest = await NestFactory.create(Root, { logger: false, abortOnError: false });
+    nest.use(helmet(), compression({ threshold: 0 })).enableCors({ origin: ORIGIN });
+    t.after(() => nest.close());
+    return overHttp(await listen(t, (await nest.init()).getHttpServer()));
+  }
+
+  const send = await serve(t, 1000);
   await testRoutes(t, app, send);
-  await testCors(t, send);
-
-  await t.test("renews cookies beside the app's own", async () => {
-    const ada = await new Browser(send).logIn();
-    app.expireAccessTokens();
-    assert.deepEqual((await ada.ask('GET /me?theme=dark')).cookiesSet, [...BOTH_COOKIES, 'theme']);
-  });
-
-  await t.test("works under Fastify's inject", async (t) => {
-    await testRoutes(t, app, async (url, { method, headers, body }) => {
-      const answer = await fastify.inject({ url, method, headers, body });
-      const pairs = Object.entries(answer.headers).flatMap(([name, all]) =>
-        [all].flat().map((one) => [name, one]),
-      );
-      return new Response(answer.body || null, { status: answer.statusCode, headers: pairs });
-    });
+  await testHeaders(t, send);
+  await t.test('lets the throttler count passwords and refusals', async (t) => {
+    const send = await serve(t, LIMIT);
+    await expectLimitedLogin(t, send);
+    await expectLimited(send, 'GET /me');
   });
 }
 
-async function testHono(t, app) {
-  const { createAdaptorServer } = await import('@hono/node-server');
-  const [{ Hono }, { cors }] = [await import('hono'), await import('hono/cors')];
-  const { secureHeaders } = await import('hono/secure-headers');
-  const { app: recipe } = await app.load('hono');
-  const { fetch } = new Hono().use(secureHeaders(), cors({ origin: ORIGIN })).route('/', recipe);
-  const send = overHttp(await listen(t, createAdaptorServer({ fetch })));
-  await testRoutes(t, app, send, { renews: false, hasScopes: false });
-  await testCors(t, send);
-
-  await t.test('gives a login the headers that middleware adds afterwards', async () => {
-    const json = { email: 'ada', password: 'right' };
-    const { headers, cookiesSet } = await new Browser(send).ask('POST /login', { json });
-    assert.deepEqual(
-      [headers.get('x-frame-options'), headers.get('cache-control'), cookiesSet],
-      ['SAMEORIGIN', 'no-store', BOTH_COOKIES],
-    );
-  });
-}
-
-async function testGraphql(t, app) {
-  const send = overHttp(await listen(t, createServer((await app.load('graphql')).app)));
+async function testGraphql(t, app, expressName) {
+  const { app: recipe } = await app.load('graphql', importing(expressName));
+  const serve = (t, ...first) =>
+    listen(t, createServer(require(expressName)().use(...first, recipe)));
+  const url = await serve(t);
+  const send = overHttp(url);
   const query = (browser, headers) =>
     browser.ask('POST /graphql', { json: { query: '{ motto me }' }, headers });
   const expectAnonymous = ({ body }) =>
@@ -110,10 +98,39 @@ async function testGraphql(t, app) {
     });
     assert.deepEqual([status, headers.get('access-control-allow-origin')], [200, null]);
   });
+
+  await t.test('answers bad requests, and during an outage', async () => {
+    const headers = { 'content-type': 'application/json' };
+    for (const body of ['{', 'null', '{"query":{}}']) {
+      assert.equal((await send('/graphql', { method: 'POST', headers, body })).status, 400, body);
+    }
+    // Yoga cannot make a URL of this, and must not leave a rejection to Express 4.
+    const [answer] = await once(get(`${url}/graphql`, { headers: { host: '[' } }), 'response');
+    assert.equal(answer.resume().statusCode, 500);
+    const ada = await new Browser(send).logIn();
+    await expectAnswer(
+      app.duringOutage(() => query(ada)),
+      503,
+      'store_unavailable',
+    );
+  });
+
+  await t.test('beside helmet, cors, compression and a limiter', async (t) => {
+    const usual = [helmet(), cors({ origin: ORIGIN }), compression({ threshold: 0 })];
+    const send = overHttp(await serve(t, ...usual));
+    await testHeaders(t, send, 'GET /graphql?query={me}');
+    const ada = await new Browser(send).logIn();
+    app.expireAccessTokens();
+    const { body, cookiesSet } = await query(ada);
+    assert.deepEqual([body, cookiesSet], [adasAnswer, BOTH_COOKIES]);
+    const limited = async () => overHttp(await serve(t, rateLimit({ limit: LIMIT })));
+    await expectLimitedLogin(t, await limited());
+    await expectLimited(await limited(), 'GET /graphql');
+  });
 }
 
-async function testLambda(t, app) {
-  const { handler } = await app.load('lambda');
+async function testLambda(t, app, expressName) {
+  const { handler } = await app.load('lambda', importing(expressName));
   for (const format of FORMATS) {
     await t.test(`payload format ${format}`, (t) =>
       testRoutes(t, app, throughGateway(handler, format)),
@@ -125,9 +142,12 @@ test('the recipes compile, and run', { timeout: 120_000 }, async (t) => {
   const app = await setUpApp(t);
   await t.test('NestJS', (t) => testNest(t, app));
   await t.test('Fastify', (t) => testFastify(t, app));
-  await t.test('GraphQL', (t) => testGraphql(t, app));
   await t.test('Socket.IO', (t) => testSocketIo(t, app));
-  await t.test('AWS Lambda', (t) => testLambda(t, app));
+  await t.test('Socket.IO with connectionStateRecovery', (t) => testRecovery(t, app));
+  for (const [version, name] of Object.entries(EXPRESSES)) {
+    await t.test(`GraphQL on Express ${version}`, (t) => testGraphql(t, app, name));
+    await t.test(`AWS Lambda on Express ${version}`, (t) => testLambda(t, app, name));
+  }
   // Last, since its server replaces the global Request and Response.
   await t.test('Hono', (t) => testHono(t, app));
 });

@@ -1,7 +1,7 @@
 // What the recipes take from their app: users, a store and a clock.
 const { randomBytes } = require('node:crypto');
 const { once } = require('node:events');
-const { writeFileSync } = require('node:fs');
+const { readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { pathToFileURL } = require('node:url');
 const assert = require('node:assert/strict');
@@ -29,7 +29,10 @@ const users = {
     password === 'right' ? { id, scope: id === 'ada' ? 'orders:write' : '' } : undefined,
 };
 
-/** Type-checks and compiles every TypeScript block of the page. */
+/**
+ * Type-checks and compiles every TypeScript block of the page, and gives a function that loads one.
+ * With `[text, replacement]` that loads a new copy, changed as a reader would to add their own parts.
+ */
 function compileRecipes(t) {
   const { folder, tsc } = createProject(t);
   const blocks = blocksOf('ts');
@@ -42,7 +45,16 @@ function compileRecipes(t) {
   for (const { heading, code } of blocks) writeFileSync(join(folder, `${FILES[heading]}.ts`), code);
   const flags = ['--experimentalDecorators', '--emitDecoratorMetadata', '--skipLibCheck'];
   tsc(...flags, 'given.d.ts', ...Object.values(FILES).map((name) => `${name}.ts`));
-  return (name) => import(pathToFileURL(join(folder, `${name}.js`)));
+
+  let copies = 0;
+  return (name, [text, replacement] = []) => {
+    const original = join(folder, `${name}.js`);
+    if (!text) return import(pathToFileURL(original));
+    const [code, copy] = [readFileSync(original, 'utf8'), join(folder, `${name}-${++copies}.js`)];
+    assert.ok(code.includes(text), `The recipe has no ${text}`);
+    writeFileSync(copy, code.replace(text, replacement));
+    return import(pathToFileURL(copy));
+  };
 }
 
 /** Compiles the recipes, and gives the means to load them, move their clock and break their store. */

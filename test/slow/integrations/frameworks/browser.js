@@ -39,7 +39,7 @@ class Browser {
     return {
       status: response.status,
       headers: response.headers,
-      body: text && JSON.parse(text),
+      body: text && /json/.test(response.headers.get('content-type')) ? JSON.parse(text) : text,
       cookiesSet: cookies.map(([name]) => name).sort(),
     };
   }

@@ -132,4 +132,96 @@ async function testSocketIo(t, app) {
   });
 }
 
-module.exports = { testSocketIo };
+async function testRecovery(t, app) {
+  /** Ada has been in a room, has lost her connection, and has missed a message to the room. */
+  async function dropOut(t, skipMiddlewares, name, prepare = () => {}) {
+    const options = {
+      connectionStateRecovery: { skipMiddlewares, maxDisconnectionDuration: 3_600_000 },
+      pingTimeout: 3_600_000,
+    };
+    const { io } = await app.load('socket', [
+      'new Server()',
+      `new Server(${JSON.stringify(options)})`,
+    ]);
+    prepare(io);
+    const server = createServer(express().post('/login', app.sessions.login));
+    io.attach(server);
+    t.after(() => io.close());
+    const url = await listen(t, server);
+    const logIn = async () => ({ token: (await new Browser(overHttp(url)).logIn()).accessToken });
+    const namespace = io
+      .of(name)
+      .on('connection', (socket) => socket.recovered || socket.join(`room of ${socket.id}`));
+    const socket = createClient(url + name, {
+      auth: await logIn(),
+      forceNew: true,
+      reconnection: false,
+      transports: ['websocket'],
+    });
+    t.after(() => socket.close());
+    await next(socket, 'connect');
+    const room = namespace.to(`room of ${socket.id}`);
+    room.emit('news', 'heard');
+    await next(socket, 'news');
+    const dropped = next(namespace.sockets.get(socket.id), 'disconnect');
+    socket.io.engine.close();
+    await dropped;
+    room.emit('news', 'missed');
+
+    // A client holds packets back until it is connected, so look at what is on the wire.
+    const news = [];
+    socket.io.on('packet', ({ data }) => data?.[0] === 'news' && news.push(data[1]));
+    const reconnect = () =>
+      Promise.race([
+        next(socket.connect(), 'connect').then(() => (socket.recovered ? 'recovered' : 'new')),
+        next(socket, 'connect_error').then(({ message }) => message),
+      ]);
+    return { logIn, news, reconnect, socket };
+  }
+
+  const ENDS = {
+    token_expired: (work) => (app.expireAccessTokens(), work()),
+    token_revoked: (work) => app.sessions.revokeAll('ada').then(work),
+    store_unavailable: (work) => app.duringOutage(work),
+  };
+
+  for (const skipMiddlewares of [true, false]) {
+    for (const name of ['/', '/admin']) {
+      await t.test(`skipMiddlewares: ${skipMiddlewares}, in ${name}`, async (t) => {
+        await t.test('a live login recovers, and is still checked', async (t) => {
+          const { news, reconnect, socket } = await dropOut(t, skipMiddlewares, name);
+          assert.deepEqual([await reconnect(), news], ['recovered', ['missed']]);
+          await app.sessions.revokeAll('ada');
+          assert.equal(await closingOf(socket.emit('whoami')), 'token_revoked');
+        });
+
+        for (const [code, after] of Object.entries(ENDS)) {
+          await t.test(`after ${code}, nothing is replayed`, async (t) => {
+            const { news, reconnect } = await dropOut(t, skipMiddlewares, name);
+            assert.deepEqual([await after(reconnect), news], [code, []]);
+          });
+        }
+
+        await t.test("a new login gets nothing of an ended one's", async (t) => {
+          const { logIn, news, reconnect, socket } = await dropOut(t, skipMiddlewares, name);
+          await app.sessions.revokeAll('ada');
+          socket.auth = await logIn();
+          assert.deepEqual([await reconnect(), news], ['new', []]);
+        });
+      });
+    }
+  }
+
+  await t.test('closes a revoked socket that a later adapter has recovered', async (t) => {
+    const { socket } = await dropOut(t, true, '/', (io) => io.adapter(io.adapter()));
+    await app.sessions.revokeAll('ada');
+    // The check comes at once, not with the timer.
+    const reads = t.mock.method(globalThis.store, 'get');
+    const closing = closingOf(socket);
+    await next(socket.connect(), 'connect');
+    assert.equal(reads.mock.callCount(), 1);
+    assert.equal(await closing, 'token_revoked');
+  });
+}
+
+module.exports = { testRecovery, testSocketIo };

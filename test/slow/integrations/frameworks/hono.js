@@ -1,0 +1,59 @@
+const assert = require('node:assert/strict');
+const { listen } = require('./app');
+const { Browser, overHttp } = require('./browser');
+const { FROM_ORIGIN, ORIGIN, RIGHT, testHeaders } = require('./plugins');
+const { BOTH_COOKIES, testRoutes } = require('./routes');
+
+async function testHono(t, app) {
+  const { createAdaptorServer } = await import('@hono/node-server');
+  const [{ Hono }, { cors }] = [await import('hono'), await import('hono/cors')];
+  const [{ compress }, { setCookie }] = [
+    await import('hono/compress'),
+    await import('hono/cookie'),
+  ];
+  const { secureHeaders } = await import('hono/secure-headers');
+  const { app: recipe } = await app.load('hono');
+
+  async function serve(t, ...middleware) {
+    const { fetch } = new Hono().use(...middleware).route('/', recipe);
+    return overHttp(await listen(t, createAdaptorServer({ fetch })));
+  }
+
+  const usual = [secureHeaders(), cors({ origin: ORIGIN }), compress({ threshold: 0 })];
+  const send = await serve(t, ...usual);
+  await testRoutes(t, app, send, { renews: false, hasScopes: false });
+  await testHeaders(t, send);
+
+  async function ownHeaders(c, next) {
+    setCookie(c, 'before', '1');
+    c.header('Cache-Control', 'public, max-age=60');
+    await next();
+    setCookie(c, 'after', '1');
+  }
+  const ORDERS = {
+    alone: [ownHeaders],
+    'before cors()': [ownHeaders, ...usual],
+    'after cors()': [...usual, ownHeaders],
+  };
+
+  for (const [order, middleware] of Object.entries(ORDERS)) {
+    await t.test(`keeps its cookies and no-store beside a middleware's, ${order}`, async (t) => {
+      const ada = new Browser(await serve(t, ...middleware));
+      for (const [route, request, status, cookies, caching] of [
+        ['POST /login', RIGHT, 200, BOTH_COOKIES, 'no-store'],
+        ['POST /refresh', {}, 200, BOTH_COOKIES, 'no-store'],
+        ['GET /me', {}, 200, [], 'private, no-store'],
+        ['POST /logout', {}, 204, BOTH_COOKIES, 'no-store'],
+        ['GET /me', {}, 401, [], 'no-store'],
+      ]) {
+        const answer = await ada.ask(route, { ...request, headers: FROM_ORIGIN });
+        assert.deepEqual(
+          [route, answer.status, answer.cookiesSet, answer.headers.get('cache-control')],
+          [route, status, [...cookies, 'after', 'before'], caching],
+        );
+      }
+    });
+  }
+}
+
+module.exports = { testHono };
