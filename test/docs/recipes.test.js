@@ -35,11 +35,15 @@ describe.each(EXPRESSES)('on Express %i', (version, express) => {
   test("no type of body gets round an account's limit", async () => {
     const { url, submit } = await build('Limit attempts');
     for (let count = 0; count < 10; count++) await submit('/login', { ...ADA, password: 'x' });
-    await request(url)
-      .post('/login')
-      .type('application/a+json')
-      .send(JSON.stringify(ADA))
-      .expect(429);
+    const [json, form] = [JSON.stringify(ADA), `${new URLSearchParams(ADA)}`];
+    for (const [type, body] of [
+      ['application/a+json', json],
+      ['application/.+json', json],
+      ['APPLICATION/JSON; x', json],
+      ['application/x-www-form-urlencoded;;', form],
+    ]) {
+      await request(url).post('/login').set('Content-Type', type).send(body).expect(429);
+    }
   });
 
   test('devices', async () => {
