@@ -1,8 +1,9 @@
 const assert = require('node:assert/strict');
+const { EventEmitter, once } = require('node:events');
 const { listen } = require('./app');
 const { Browser, overHttp } = require('./browser');
 const { FROM_ORIGIN, ORIGIN, RIGHT, testHeaders } = require('./plugins');
-const { BOTH_COOKIES, testRoutes } = require('./routes');
+const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./routes');
 
 async function testHono(t, app) {
   const { createAdaptorServer } = await import('@hono/node-server');
@@ -23,6 +24,33 @@ async function testHono(t, app) {
   const send = await serve(t, ...usual);
   await testRoutes(t, app, send, { renews: false, hasScopes: false });
   await testHeaders(t, send);
+
+  await t.test('a late refresh whose client has hung up ends no login', async (t) => {
+    const steps = new EventEmitter();
+    const send = await serve(t, async (c, next) => {
+      if (!c.req.query('late')) return next();
+      c.env.outgoing.on('close', () => steps.emit('gone'));
+      await next();
+      steps.emit('done');
+    });
+    const ada = await new Browser(send).logIn();
+    const [stale, client] = [{ cookie: ada.cookie }, new AbortController()];
+    await ada.ask('POST /refresh');
+    app.expireAccessTokens();
+
+    // The client hangs up while the store is being asked about its replaced token.
+    const { get } = globalThis.store;
+    async function hangUp(...given) {
+      client.abort();
+      await once(steps, 'gone');
+      return get(...given);
+    }
+    t.mock.method(globalThis.store, 'get', hangUp, { times: 1 });
+    const late = send('/refresh?late=1', { method: 'POST', headers: stale, signal: client.signal });
+    await Promise.all([assert.rejects(late), once(steps, 'done')]);
+    assert.equal((await ada.ask('POST /refresh')).status, 200);
+    await expectAnswer(ada.ask('GET /me'), 200, { sub: 'ada' });
+  });
 
   async function ownHeaders(c, next) {
     setCookie(c, 'before', '1');
