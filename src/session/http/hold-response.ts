@@ -24,7 +24,8 @@ export function isClientGone(res: ServerResponse): boolean {
   const stream = http2StreamOf(res);
   if (stream) return stream.destroyed || stream.closed;
   // The socket knows of a hang-up first, and the response only a turn later.
-  return res.destroyed || res.socket?.destroyed === true || res.socket?.writableEnded === true;
+  const socket = res.socket ?? (res as Partial<ServerResponse>).req?.socket;
+  return res.destroyed || socket?.destroyed === true || socket?.writableEnded === true;
 }
 
 /** Node throws at once on such a call, before anything is sent, and the app may catch that. */
