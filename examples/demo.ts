@@ -14,5 +14,8 @@ export function serve(app: RequestListener, tryIt: (url: string, token: string) 
       console.log(tryIt(url, token)),
     );
   });
-  return server;
+  return server.on('error', (error) => {
+    console.error(`Cannot start: ${error.message} (set PORT to use another port)`);
+    process.exit(1);
+  });
 }

@@ -32,3 +32,7 @@ const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0
   app.all('/mcp', (_req, res) => res.set('Allow', 'POST').sendStatus(405));
   console.log(`Give your MCP client ${url}`);
 });
+server.on('error', (error) => {
+  console.error(`Cannot start: ${error.message} (set PORT to use another port)`);
+  process.exit(1);
+});

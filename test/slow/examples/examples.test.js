@@ -2,7 +2,7 @@ const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const request = require('supertest');
 const { createVerifier } = require('jwtgate');
-const { get } = require('../../support/http');
+const { get, listen } = require('../../support/http');
 const { describeUnless, describeWith, lackOf } = require('../../support/installed');
 const { startPostgres } = require('../support/postgres-server');
 const { ROOT } = require('../../support/root');
@@ -71,6 +71,14 @@ test('.env.example lists every setting, and a wrong one is named', async () => {
     'only one of',
   );
 });
+
+test.each([API, 'two-factor/server.ts', 'mcp/server.ts'])(
+  '%s says in one line that its port is in use',
+  async (file) => {
+    const env = { PORT: `${(await listen()).port}`, JWT_SECRET: jwt.key };
+    await expect(startExample(file, env)).rejects.toThrow(/^Cannot start: .*already in use.*\n$/);
+  },
+);
 
 const sqliteFile = () => ({ url: join(scratchFolder(), 'logins.db'), remove() {} });
 
