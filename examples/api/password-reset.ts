@@ -1,7 +1,7 @@
 import express, { type ErrorRequestHandler, type Request, type Router } from 'express';
 import { rateLimit } from 'express-rate-limit';
 import { createOneTimeTokens, JwtError, type Sessions, type SessionStore } from 'jwtgate';
-import { findByEmail, setPassword } from './users';
+import { findByEmail, findById, setPassword } from './users';
 
 const MIN_PASSWORD_LENGTH = 8;
 
@@ -27,18 +27,22 @@ export function passwordReset(sessions: Sessions, store: SessionStore, siteUrl: 
   );
 
   router.post('/forgot', async (req, res) => {
-    const user = findByEmail(field(req, 'email'));
-    // A real app mails the link. After the # the token stays out of logs and Referer headers.
-    if (user)
-      console.log(
-        `Reset link for ${user.email}: ${siteUrl}/#${await resets.issue({ sub: user.id })}`,
-      );
+    // Answer first: a slow or failing store must not show which addresses have an account.
     res.json({ message: "If that address has an account, its link is on the server's console." });
+    const user = findByEmail(field(req, 'email'));
+    if (!user) return;
+    try {
+      const token = await resets.issue({ sub: user.id });
+      // A real app mails the link. After the # the token stays out of logs and Referer headers.
+      console.log(`Reset link for ${user.email}: ${siteUrl}/#reset=${token}`);
+    } catch (error) {
+      console.error(`No reset link for ${user.email}: ${String(error)}`);
+    }
   });
 
   router.post('/check', async (req, res) => {
-    await resets.peek(field(req, 'token'));
-    res.sendStatus(204);
+    const { sub } = await resets.peek(field(req, 'token'));
+    res.json({ email: findById(sub)?.email });
   });
 
   router.post('/reset', async (req, res) => {
@@ -48,9 +52,11 @@ export function passwordReset(sessions: Sessions, store: SessionStore, siteUrl: 
         message: `Use ${MIN_PASSWORD_LENGTH} characters or more.`,
       });
     }
-    const { sub } = await resets.redeem(field(req, 'token'));
+    const { sub } = await resets.peek(field(req, 'token'));
     await setPassword(sub, password);
-    await Promise.all([sessions.revokeAll(sub), resets.revokeAll(sub)]);
+    await sessions.revokeAll(sub);
+    // Spend the links last, so that a retry can finish the job if the store fails on the way.
+    await resets.revokeAll(sub);
     res.json({ message: 'The password is changed, and every device is logged out.' });
   });
   return router.use(answerRefusal);

@@ -43,6 +43,10 @@ function hashOf(password: string, salt: string): Promise<Buffer> {
   });
 }
 
+export function findById(id: string): User | undefined {
+  return USERS.find((one) => one.id === id);
+}
+
 export function findByEmail(email: string): User | undefined {
   return USERS.find((one) => one.email === email.trim().toLowerCase());
 }

@@ -15,7 +15,12 @@ function useChromium(...ownFlags) {
   let browser;
   beforeAll(async () => {
     const args = [...FLAGS, ...ownFlags].map((flag) => `--${flag}`);
-    browser = await chromium.launch({ executablePath: findProgram('chromium'), args });
+    browser = await chromium.launch({
+      executablePath: findProgram('chromium'),
+      args,
+      // People's browsers have this cache, so Back must be safe with it.
+      ignoreDefaultArgs: ['--disable-back-forward-cache'],
+    });
   }, 90_000);
   afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
   afterAll(() => browser.close());
