@@ -1,28 +1,28 @@
 // Forms with a TOTP second factor, and no JavaScript. Run: npx tsx examples/two-factor/server.ts
-import express, { type ErrorRequestHandler, type Request } from 'express';
+import express, { type ErrorRequestHandler, type Request, type Response } from 'express';
 import { rateLimit } from 'express-rate-limit';
 import { createOneTimeTokens, createSessions, JwtError } from 'jwtgate';
-import { TOTP } from 'otpauth';
 import { checkPassword } from '../api/users';
 import { jwt, serve } from '../demo';
-import { accountPage, codePage, loginPage } from './views';
+import { checkCode, user } from './user';
+import { accountPage, codePage, loginPage, notFoundPage } from './views';
 
-// A real app makes one for each user, shows it once as a QR code, and stores it.
-const user = { email: 'user@example.com', totp: new TOTP({ issuer: 'jwtgate' }), lastPeriod: 0 };
-
-/** Each code works once. */
-function checkCode(token: string): boolean {
-  const timestamp = Date.now();
-  const drift = user.totp.validate({ token: token.replaceAll(' ', ''), timestamp });
-  const period = user.totp.counter({ timestamp }) + (drift ?? -Infinity);
-  if (period <= user.lastPeriod) return false;
-  user.lastPeriod = period;
-  return true;
-}
+const DOUBLE_CLICK_MS = 10_000;
 
 function field(req: Request, name: string): string {
   const value = (req.body as Record<string, unknown> | undefined)?.[name] ?? req.query[name];
   return typeof value === 'string' ? value : '';
+}
+
+/** Shows the login form, with all that was typed in it but the password. */
+function showLogin(req: Request, res: Response, error: string): void {
+  const typed = { email: field(req, 'email'), remember: field(req, 'remember') === 'on' };
+  res.send(loginPage(field(req, 'next'), typed, error));
+}
+
+/** The code form holds the step, which stands for the password, so no cache may keep it. */
+function askForCode(req: Request, res: Response, step: string, error = ''): void {
+  res.set('Cache-Control', 'no-store').send(codePage(field(req, 'next'), step, error));
 }
 
 const sessions = createSessions({
@@ -30,51 +30,62 @@ const sessions = createSessions({
   auth: async (email, password) =>
     (await checkPassword(email, password))?.email === user.email && user,
   claims: ({ email }) => ({ sub: email }),
-  cookies: { secure: false },
+  // Cookies ignore the port, so each site on one host needs names of its own.
+  cookies: { secure: false, accessName: 'two_factor_access', refreshName: 'two_factor_refresh' },
   pages: { login: '/login' },
+  errorHandler: (error, _req, _res, next) => next(error),
 });
 const steps = createOneTimeTokens<{ sub: string; remember: boolean }>({
   purpose: 'second-factor',
   expiresIn: '5m',
 });
 
+const limitPasswords = rateLimit({
+  windowMs: 60_000,
+  limit: 10,
+  handler: (req, res) => showLogin(req, res.status(429), 'too_many_attempts'),
+});
 // For each user, not each step: whoever has the password can get new steps.
 const limitCodes = rateLimit({
   windowMs: 15 * 60_000,
   limit: 5,
   keyGenerator: async (req) => (await steps.peek(field(req, 'step'))).sub,
-  handler: (req, res) => res.status(429).send(loginPage(field(req, 'next'), 'too_many_codes')),
+  handler: (req, res) => showLogin(req, res.status(429), 'too_many_codes'),
 });
 
 const app = express();
-app.get('/login', (req, res) => res.send(loginPage(field(req, 'next'), field(req, 'error'))));
+app.get('/login', (req, res) => showLogin(req, res, field(req, 'error')));
 
-app.post('/login', rateLimit({ windowMs: 60_000, limit: 10 }), async (req, res) => {
+app.post('/login', express.urlencoded(), limitPasswords, async (req, res) => {
   const { email } = await sessions.identify(req);
   const step = await steps.issue({ sub: email, remember: field(req, 'remember') === 'on' });
-  res.set('Cache-Control', 'no-store').send(codePage(field(req, 'next'), step));
+  askForCode(req, res, step);
 });
 
 app.post('/code', sessions.sameOrigin, express.urlencoded(), limitCodes, async (req, res) => {
   const step = field(req, 'step');
-  if (!checkCode(field(req, 'code'))) {
-    res.status(401).send(codePage(field(req, 'next'), step, 'code_wrong'));
+  const { sub, remember } = await steps.peek(step);
+  if (!checkCode(field(req, 'code'), step)) {
+    askForCode(req, res.status(401), step, 'code_wrong');
     return;
   }
-  const { sub, remember } = await steps.redeem(step);
+  // A double click sends the form twice, and the browser drops the first answer with its cookies.
+  // So the step is spent a moment later. The second try to spend it is refused, which is fine.
+  setTimeout(() => void steps.redeem(step).catch(() => undefined), DOUBLE_CLICK_MS);
   await limitCodes.resetKey(sub);
   const { next = '/' } = await sessions.start({ sub }, req, res, { remember });
   res.redirect(303, next);
 });
 
 app.post('/logout', sessions.logout);
+app.get(['/code', '/logout'], (_req, res) => res.redirect(303, '/'));
 
 const guard = sessions.middleware();
 app.get(['/', '/account'], guard, (req, res) => res.send(accountPage(guard.claims(req).sub)));
+app.use((_req, res) => res.status(404).send(notFoundPage()));
 
 const showRefusal: ErrorRequestHandler = (error: unknown, req, res, next) => {
-  if (error instanceof JwtError)
-    res.status(error.status).send(loginPage(field(req, 'next'), error.code));
+  if (error instanceof JwtError) showLogin(req, res.status(error.status), error.code);
   else next(error);
 };
 app.use(showRefusal);
