@@ -27,15 +27,15 @@ describeWith('chromium', 'the example page', () => {
   async function useSite(page, url) {
     await page.goto(url);
     await enterPassword(page);
-    await press(page, 'User route');
-    await shows(page, 'activity', '"total":42');
     await shows(page, 'logins', 'This browser');
+    await Promise.all([page.waitForResponse('**/logins'), press(page, 'User route')]);
+    await shows(page, 'activity', '"total":42');
     return page;
   }
 
   /** What is left of that visit, in sight or hidden. */
   const tracesOn = async (page) =>
-    (await page.locator('body').textContent()).match(/"user@example.com"|"total"|This browser/g);
+    (await page.locator('body').textContent()).match(/"user@example.com"|"total"|Chrome on/g);
 
   /** Resolves once the page has dealt with the answers that were sent before. */
   const settle = (page) => page.evaluate(() => fetch('/style.css').then((answer) => answer.text()));

@@ -91,6 +91,15 @@ describeWith('chromium', 'the example with a second factor, with JavaScript off'
     expect(y + height).toBeLessThan(form.y);
   });
 
+  test('after a logout, Back asks for a login', async () => {
+    const { url, page, totp } = await start();
+    await enterPassword(page);
+    await enterCode(page, totp.generate());
+    await Promise.all([page.waitForURL('**/login'), press(page, 'Log out')]);
+    await goBack(page, `${url}/login?next=%2Faccount%3Ftab%3D1`);
+    expect(await page.title()).toBe('Log in');
+  });
+
   test('a wrong password keeps the address, as text, and "Remember me"', async () => {
     const { url, page } = await start();
     await page.getByLabel('Remember me').check();

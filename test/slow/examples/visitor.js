@@ -6,8 +6,12 @@ const PHONE = { viewport: { width: 375, height: 667 }, isMobile: true, hasTouch:
 
 const press = (page, name) => page.getByRole('button', { name }).click();
 
-const shows = (page, id, text) =>
-  eventually(async () => expect(await page.locator(`#${id}:visible`).innerText()).toMatch(text));
+async function shows(page, id, text) {
+  const part = page.locator(`#${id}:visible`);
+  // Well under a minute, after which the page asks the server anyway and so mends itself.
+  await part.waitFor({ timeout: 20_000 });
+  await eventually(async () => expect((await part.allInnerTexts()).join()).toMatch(text));
+}
 
 /** Whether the browser will keep each of its cookies when it closes. */
 const lasting = async (page) => (await page.context().cookies()).map(({ expires }) => expires > 0);
