@@ -10,6 +10,7 @@ const settings = { secret: jwt.key, tokenExpiresIn: '15m', pageExpiresIn: '15m' 
 
 /** The example, on a store that calls `site.beforeStore` ahead of each of its methods. */
 function start() {
+  jest.spyOn(process, 'emitWarning').mockImplementation();
   const [inner, printed] = [memoryStore(), jest.spyOn(console, 'log').mockImplementation()];
   const store = {};
   for (const name of ['add', 'get', 'replace', 'list', 'remove', 'removeAll']) {

@@ -18,7 +18,7 @@ const lasting = async (page) => (await page.context().cookies()).map(({ expires 
 
 /** Playwright's `goBack` waits for a load, which a page from the back/forward cache never has. */
 async function goBack(page, url) {
-  await page.evaluate('history.back()');
+  await page.evaluate('setTimeout(() => history.back())');
   await eventually(async () => expect(await page.evaluate('location.href')).toBe(url));
 }
 
