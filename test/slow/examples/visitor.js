@@ -18,8 +18,12 @@ const lasting = async (page) => (await page.context().cookies()).map(({ expires 
 
 /** Playwright's `goBack` waits for a load, which a page from the back/forward cache never has. */
 async function goBack(page, url) {
-  await page.evaluate('setTimeout(() => history.back())');
-  await eventually(async () => expect(await page.evaluate('location.href')).toBe(url));
+  const browser = await page.context().newCDPSession(page);
+  const { entries, currentIndex } = await browser.send('Page.getNavigationHistory');
+  await browser.send('Page.navigateToHistoryEntry', { entryId: entries[currentIndex - 1].id });
+  await eventually(async () =>
+    expect(await page.evaluate('[location.href, document.readyState]')).toEqual([url, 'complete']),
+  );
 }
 
 /** Where a pointer must be to press the button. */
