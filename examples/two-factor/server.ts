@@ -1,10 +1,5 @@
 // Forms with a TOTP second factor, and no JavaScript. Run: npx tsx examples/two-factor/server.ts
-import express, {
-  type ErrorRequestHandler,
-  type Request,
-  type RequestHandler,
-  type Response,
-} from 'express';
+import express, { type ErrorRequestHandler, type Request, type Response } from 'express';
 import { rateLimit } from 'express-rate-limit';
 import { createOneTimeTokens, createSessions, JwtError } from 'jwtgate';
 import { checkPassword } from '../api/users';
@@ -82,13 +77,7 @@ app.post('/code', sessions.sameOrigin, express.urlencoded(), limitCodes, async (
   res.redirect(303, next);
 });
 
-// Chromium's Back restores even a no-store page, unless a cookie was set since. Clearing one does
-// not count, so set one for a second.
-const forgetPages: RequestHandler = (_req, res, next) => {
-  res.cookie('two_factor_logout', '1', { httpOnly: true, maxAge: 1000 });
-  next();
-};
-app.post('/logout', forgetPages, sessions.logout);
+app.post('/logout', sessions.logout);
 app.get(['/code', '/logout'], (_req, res) => res.redirect(303, '/'));
 
 const guard = sessions.middleware();

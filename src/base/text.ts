@@ -12,7 +12,7 @@ export function printable(text: string): string {
 }
 
 /** A JWT, or one of our refresh or one-time tokens, also as a URL spells them. */
-const TOKEN = /(eyJ|[ro]1(_|%5[Ff]))[\w%.=+-]{20,}/g;
+const TOKEN = /eyJ[\w%.=+-]{20,}|[ro]1(_|%5[Ff])[\w%-]{59,}/g;
 
 export function withoutTokens(text: string): string {
   return text.replace(TOKEN, '[token]');

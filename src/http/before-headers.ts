@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isList, isObject, isText } from '../base/values';
 
-type WriteHead = (...parameters: unknown[]) => ServerResponse;
+type Method = (...parameters: unknown[]) => unknown;
 
 /** `writeHead` takes an object, a flat list of names and values, or a list of pairs. */
 function pairsIn(headers: unknown): (readonly unknown[])[] {
@@ -25,23 +25,32 @@ export function applyHeadersIn(res: ServerResponse, [status, second, third]: unk
 }
 
 /**
- * Calls `listener` when the app has had its last word on the headers. Its `send` lets them go on,
- * through the hooks of earlier middleware.
+ * Calls `listener` when the app has had its last word on the headers, perhaps more than once. Its
+ * `send` lets them go on, through the hooks of earlier middleware.
  */
 export function beforeHeaders(
   res: ServerResponse,
-  listener: (send: () => ServerResponse) => ServerResponse,
+  listener: (send: () => unknown) => unknown,
 ): void {
-  // A mock may have no such method.
-  const writeHead = (res as Partial<ServerResponse>).writeHead?.bind(res) as WriteHead | undefined;
-  if (!writeHead) return;
+  const methods = res as unknown as Record<string, Method | undefined>;
+  function hook(name: string, prepare = (parameters: unknown[]): unknown[] => parameters): void {
+    const original = methods[name]?.bind(res);
+    if (!original) return;
+    methods[name] = (...parameters) => {
+      if (res.headersSent) return original(...parameters);
+      const rest = prepare(parameters);
+      return listener(() => original(...rest));
+    };
+  }
+  hook('writeHead', (parameters) => applyHeadersIn(res, parameters));
   // Node's old name for it goes round every hook.
-  if ('writeHeader' in res) res.writeHeader = (...all: [number]): unknown => res.writeHead(...all);
-  res.writeHead = (...parameters: unknown[]): ServerResponse => {
-    if (res.headersSent) return writeHead(...parameters);
-    const rest = applyHeadersIn(res, parameters);
-    return listener(() => writeHead(...rest));
-  };
+  if (methods.writeHeader)
+    methods.writeHeader = (...parameters) => methods.writeHead?.(...parameters);
+  // Node's own `write` and `end` call `writeHead`. A compressor's or a mock's may go round ours.
+  if (Object.hasOwn(res, 'end') || !res.socket) {
+    hook('write');
+    hook('end');
+  }
 }
 
 /** Gives an object another member for a while. The result puts the real one back. */

@@ -4,7 +4,7 @@ import { ConfigError, JwtError } from '../base/errors';
 import { andThen, findFirst, type Callback, type MaybePromise } from '../base/maybe-async';
 import { expecting, isFunction, type Check } from '../base/option-checks';
 import { quote } from '../base/text';
-import { isList, isText } from '../base/values';
+import { isList, isText, typeName } from '../base/values';
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
@@ -17,13 +17,15 @@ export type TrustedOrigin = string | Callback<[origin: string], boolean>;
 /** Not `URL.origin`, which is "null" for schemes such as capacitor://. */
 const ORIGIN = /^[a-z\d+.-]+:\/\/[a-z\d.:[\]_-]+$/;
 
-const isListOfEntries = expecting(
-  'a list of origins, or of functions that test one',
-  (value) => isList(value) && [...value].every((entry) => isText(entry) || isFunction(entry)),
-);
-
 export const trustedOriginsCheck: Check = (value, name) => {
-  isListOfEntries(value, name);
+  expecting('a list of origins, or of functions that test one', isList)(value, name);
+  for (const entry of value as unknown[]) {
+    if (isText(entry) || isFunction(entry)) continue;
+    throw new ConfigError(
+      `\`${name}\` must be a list of non-empty strings or functions, but has ${typeName(entry)}. ` +
+        'For a RegExp, write (origin) => pattern.test(origin).',
+    );
+  }
   const wrong = (value as unknown[]).filter(isText).find((origin) => !ORIGIN.test(origin));
   if (wrong === undefined) return;
   throw new ConfigError(

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isFunction } from '../base/option-checks';
 import { omit, toList } from '../base/values';
 import { beforeHeaders, override } from './before-headers';
@@ -21,6 +21,8 @@ function withoutNamesOf(others: readonly string[], lines: readonly string[]): st
 export class TokenAnswer {
   #cookies: readonly string[] = [];
   #written: readonly string[] = [];
+  #isOpenToView = false;
+  #isLeaving = false;
 
   private constructor(private readonly res: ServerResponse) {
     beforeHeaders(res, (send) => this.#leave(send));
@@ -46,7 +48,13 @@ export class TokenAnswer {
     this.#cookies = [...others, ...withoutNamesOf(others, revised)];
   }
 
-  writeCookies(): void {
+  /** For a response that an app has made only to read the headers off. */
+  showCookies(): void {
+    this.#isOpenToView = true;
+    this.#writeCookies();
+  }
+
+  #writeCookies(): void {
     if (this.#cookies.length + this.#written.length === 0) return;
     const others = this.#present().filter((line) => !this.#written.includes(line));
     this.#written = withoutNamesOf(others, this.#cookies);
@@ -57,26 +65,39 @@ export class TokenAnswer {
     return toList(this.res.getHeader('Set-Cookie') ?? []).map(String);
   }
 
-  /** The hooks of earlier middleware run after ours. They may neither copy the cookies nor allow caching. */
-  #leave(send: () => ServerResponse): ServerResponse {
-    const { res } = this;
-    this.writeCookies();
-    forbidCaching(res);
-    if (!isFunction((res as Partial<ServerResponse>).getHeaders)) return send();
-    const [getHeaders, setHeader] = [res.getHeaders.bind(res), res.setHeader.bind(res)];
-    const isHidden = (): boolean => this.#written.length > 0 && !res.headersSent;
-    const restore = [
-      override(res, 'getHeaders', (): OutgoingHttpHeaders =>
-        isHidden() ? omit(getHeaders(), ['set-cookie']) : getHeaders(),
-      ),
-      override(res, 'setHeader', (name: string, value: OutgoingHttpHeader): ServerResponse =>
-        isCachingHeader(name) ? res : setHeader(name, value),
-      ),
-    ];
+  #leave(send: () => unknown): unknown {
+    if (this.#isLeaving) return send();
+    this.#writeCookies();
+    forbidCaching(this.res);
+    const restore = this.#isOpenToView ? [] : this.#shield();
+    this.#isLeaving = true;
     try {
       return send();
     } finally {
+      this.#isLeaving = false;
       for (const undo of restore) undo();
     }
+  }
+
+  /** The hooks of earlier middleware run after ours. They may not copy or drop the cookies, or allow caching. */
+  #shield(): (() => unknown)[] {
+    const { res } = this;
+    if (!isFunction((res as Partial<ServerResponse>).getHeaderNames)) return [];
+    const [getHeaders, getHeaderNames] = [res.getHeaders.bind(res), res.getHeaderNames.bind(res)];
+    const setHeader = res.setHeader.bind(res);
+    const hidden = (): string[] =>
+      this.#written.length > 0 && !res.headersSent ? ['set-cookie'] : [];
+    return [
+      override(res, 'getHeaders', () => omit(getHeaders(), hidden())),
+      override(res, 'getHeaderNames', () =>
+        getHeaderNames().filter((name) => !hidden().includes(name)),
+      ),
+      override(res, 'setHeader', (name: string, value: OutgoingHttpHeader) => {
+        if (name.toLowerCase() !== 'set-cookie')
+          return isCachingHeader(name) ? res : setHeader(name, value);
+        const lines = toList(value).map(String);
+        return setHeader(name, [...lines, ...withoutNamesOf(lines, this.#written)]);
+      }),
+    ];
   }
 }

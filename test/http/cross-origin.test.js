@@ -108,5 +108,6 @@ describe('a function among trustedOrigins', () => {
 
   test('must be in a list', () => {
     expect(mistake(() => guardOf(() => true))).toMatch(/a list of origins, or of functions/);
+    expect(mistake(() => guardOf([/shop/]))).toMatch(/but has an object. For a RegExp/);
   });
 });

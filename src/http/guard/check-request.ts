@@ -123,14 +123,11 @@ function verify(check: RequestCheck): MaybePromise<void> {
 }
 
 function renewCookies(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, res, token, refusal, verified: good } = check;
-  if (!guard.session || !res) return;
-  const renewal = good
-    ? guard.session.renewEarly?.(req, res, token as string, good.parsed.claims)
-    : guard.session.renew(req, res, refusal);
-  return andThen(renewal, (renewed) => {
-    if (renewed === undefined) return;
-    return andThen(guard.verifyToken(renewed, req), (verified) => {
+  const { guard, req, res, refusal } = check;
+  if (check.verified || !guard.session || !res) return;
+  return andThen(guard.session.renew(req, res, refusal), (token) => {
+    if (token === undefined) return;
+    return andThen(guard.verifyToken(token, req), (verified) => {
       check.verified = verified;
     });
   });
@@ -246,9 +243,16 @@ function keepPrivate({ url = '' }: IncomingMessage, res: ServerResponse, token: 
   if (url.length > token.length && url.includes(token)) cacheByDefault(res, 'private');
 }
 
-/** Whichever extractor read the token. A request that passed with none had its cookies renewed. */
-function cameByCookie({ headers }: Partial<IncomingMessage>, token: string | undefined): boolean {
+/**
+ * An app's own extractor may take the token from a cookie session, so one that is in no other header
+ * and not in the URL counts too. A request that passed with no token had its cookies renewed.
+ */
+function cameByCookie(
+  { headers, url }: Partial<IncomingMessage>,
+  token: string | undefined,
+): boolean {
   if (token === undefined) return true;
-  const cookie = headers?.cookie;
-  return !!cookie && (cookie.includes(token) || cookie.includes(encodeURIComponent(token)));
+  if (!headers?.cookie) return false;
+  const hasToken = (text: unknown): boolean => typeof text === 'string' && text.includes(token);
+  return hasToken(headers.cookie) || !(hasToken(url) || Object.values(headers).some(hasToken));
 }

@@ -4,7 +4,6 @@ import type { JwtErrorCode } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { toList } from '../../base/values';
 import type { ParsedToken } from '../../token/parsed-token';
-import type { Claims } from '../../token/types';
 import { createAudienceWarning, type AudienceWarning } from '../../token/verify/audience-warning';
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { VerifyToken } from '../../token/verify/verify-token';
@@ -41,15 +40,6 @@ export interface CookieSession {
     res: ServerResponse,
     refusal: Refusal | undefined,
   ): MaybePromise<string | undefined>;
-  /** For a request whose token is good: the token to verify in its place, if any. */
-  renewEarly:
-    | ((
-        req: IncomingMessage,
-        res: ServerResponse,
-        token: string,
-        claims: Claims,
-      ) => MaybePromise<string | undefined>)
-    | undefined;
   /** Whether the token, or with none the login, came from the session's cookies. */
   isFromCookies(token: string | undefined, req: IncomingMessage): boolean;
   /** A sentence for `detail`, on a request that has no token. */

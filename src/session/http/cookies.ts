@@ -86,15 +86,19 @@ export class SessionCookies {
   }
 
   /** Only for a logout. A refusal can arrive late, and would wipe the cookies of a newer login. */
-  clear(res: ServerResponse): void {
-    this.#write(res, this.#lines(['', 0], ['', 0]));
+  clear({ headers }: IncomingMessage, res: ServerResponse): void {
+    // Chromium's Back restores even a no-store page, unless more cookies have changed since than the
+    // redirect to that page set. After a login that is ours, so we empty them first and then clear them.
+    const isChromium = headers['user-agent']?.includes('Chrome/');
+    const emptied = isChromium ? this.#lines(['', undefined], ['', undefined]) : [];
+    this.#write(res, [...emptied, ...this.#lines(['', 0], ['', 0])]);
   }
 
   #write(res: ServerResponse, lines: readonly string[]): void {
     const answer = TokenAnswer.on(res);
     answer.setCookies(lines);
     // Nothing leaves through a mock, or a response that an app has made to read the headers off.
-    if (!res.socket) answer.writeCookies();
+    if (!res.socket) answer.showCookies();
   }
 
   #linesFor({ access, login, secret }: TokenPair): string[] {

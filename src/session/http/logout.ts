@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal } from '../../base/errors';
-import { andThen } from '../../base/maybe-async';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader } from '../../http/guard/extractors';
@@ -32,12 +31,6 @@ export interface TokenSource {
 type Reason = 'logout' | 'revoked';
 type Job = () => Promise<unknown>;
 
-const authorization = fromHeader('Authorization');
-
-/** Clients send a refresh token under schemes of their own, or under none. */
-const underAnyScheme: Extractor = (req) =>
-  andThen(authorization(req), (value) => value?.split(' ').at(-1));
-
 /** Runs every job, so that no failure keeps another login alive, then throws the first failure. */
 async function runAll(jobs: readonly Job[]): Promise<void> {
   const failures: unknown[] = [];
@@ -58,7 +51,7 @@ export class Logout {
     private readonly cookies: SessionCookies | undefined,
     readToken: ReadToken,
   ) {
-    this.#authorization = { extractors: [underAnyScheme], readToken };
+    this.#authorization = { extractors: [fromHeader('Authorization')], readToken };
   }
 
   /** For a guard that lets in tokens which we would otherwise not find, or not take. */
@@ -71,8 +64,10 @@ export class Logout {
     await cookies?.refuseCrossOrigin(req);
     const ended = new Set<string>();
     const unreadable: unknown[] = [];
-    const endBy = async (token: unknown, sources: readonly TokenSource[]): Promise<void> => {
-      if (!isText(token) || ended.has(token)) return;
+    const endBy = async (text: unknown, sources: readonly TokenSource[]): Promise<void> => {
+      // Clients put a scheme of their own before a token, or none.
+      const token = isText(text) && text.replace(/^[\w-]+ +/, '');
+      if (!token || ended.has(token)) return;
       if (await this.#endByToken(token, sources, req, 'logout')) ended.add(token);
     };
     const endByExtractor =
@@ -104,7 +99,7 @@ export class Logout {
     // A request whose only token may be in a place that we could not read has not logged out.
     const hasToken = ended.size > 0 || Boolean(cookies?.read(req).refresh.length);
     if (!hasToken && unreadable.length > 0) throw unreadable[0];
-    cookies?.clear(res);
+    cookies?.clear(req, res);
   }
 
   /** Once its cookies are overwritten, nobody could log out of a login, and a copy would live on. */

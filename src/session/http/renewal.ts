@@ -1,17 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError, type JwtErrorCode } from '../../base/errors';
-import { andThen, attempt, type MaybePromise } from '../../base/maybe-async';
+import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { KEY_CODES, type CookieSession, type Refusal } from '../../http/guard/settings';
 import type { Extractor } from '../../http/types';
-import type { Claims } from '../../token/types';
 import type { LoginLifecycle } from '../logins/lifecycle';
-import { parseRefreshToken } from '../logins/refresh-token';
 import type { ChooseTokens, ChosenTokens } from './choose-cookies';
 import type { SentTokens, SessionCookies } from './cookies';
 import type { TokenSender } from './token-sender';
-
-/** The last part of an access cookie's life, in which it is renewed already. */
-const EARLY_SHARE = 1 / 3;
 
 export type Renewal = CookieSession & { extractor: Extractor };
 
@@ -19,26 +14,12 @@ function hasCode(thrown: unknown, codes: readonly JwtErrorCode[]): boolean {
   return thrown instanceof JwtError && codes.includes(thrown.code);
 }
 
-/**
- * An upload that a proxy buffers arrives late, with the cookies from when it began. If those were
- * replaced well before they expired, its access token is still good, and its refresh token is not used.
- */
-function isNearExpiry({ iat = NaN, exp = NaN }: Claims, now: number): boolean {
-  return exp - now / 1000 <= (exp - iat) * EARLY_SHARE;
-}
-
-/** A server that forwards a browser's cookies may drop the new ones. It does not send this header. */
-function isFromBrowser({ headers }: IncomingMessage): boolean {
-  return headers['sec-fetch-site'] !== undefined;
-}
-
-/** How a guard reads the access cookie, and renews one that is absent, has expired or soon will. */
+/** How a guard reads the access cookie, and renews one that is absent or has expired. */
 export function createRenewal(
   cookies: SessionCookies,
   chooseTokens: ChooseTokens,
   lifecycle: LoginLifecycle,
   sender: TokenSender,
-  clock: () => number,
 ): Renewal {
   function tokensIn(sent: SentTokens, req: IncomingMessage): MaybePromise<ChosenTokens> {
     return andThen(cookies.refuseCrossOrigin(req), () => chooseTokens(sent, req));
@@ -68,23 +49,6 @@ export function createRenewal(
           return undefined;
         return sender.renew(refresh, req, res);
       });
-    },
-
-    renewEarly(req, res, token, claims) {
-      if (!isNearExpiry(claims, clock()) || !isFromBrowser(req)) return undefined;
-      const sent = cookies.read(req);
-      if (!sent.access.includes(token)) return undefined;
-      return attempt(
-        () =>
-          andThen(tokensIn(sent, req), ({ refresh = '' }) =>
-            parseRefreshToken(refresh)?.id === claims.sid
-              ? sender.renewEarly(refresh, req, res)
-              : undefined,
-          ),
-        (renewed) => renewed,
-        // The old token may do for now. It is verified again, since `onRefresh` may have ended its login.
-        () => token,
-      );
     },
 
     isFromCookies(token, req) {

@@ -102,8 +102,7 @@ export class SessionGuards {
         isRevoked: this.#checkingLogin(checkLogin, own),
         errorHandler: renewal && pages ? pages.forGuard(errorHandler) : errorHandler,
       },
-      // A guard that spares the store does so for as long as the token lasts.
-      renewal && checkStore === false ? { ...renewal, renewEarly: undefined } : renewal,
+      renewal,
     );
 
     const reading = pick(own, READING);

@@ -121,7 +121,7 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
   const logout = new Logout(lifecycle, cookies, readToken);
   const flow = new LoginFlow(settings.login, lifecycle, logins, revocations, logout, sender);
   const renewal = cookies?.accessName
-    ? createRenewal(cookies, chooseTokens, lifecycle, sender, clock)
+    ? createRenewal(cookies, chooseTokens, lifecycle, sender)
     : undefined;
   const defaults = { verifying, app: policy, errorHandler, pages, renewal, clock };
   const guards = new SessionGuards(defaults, (id) => logins.find(id), refresher, sender, logout);

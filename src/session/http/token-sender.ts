@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { setImmediate } from 'node:timers/promises';
 import { JwtError } from '../../base/errors';
 import { reasonOf, warn } from '../../base/warnings';
 import { canSetHeaders } from '../../http/arguments';
@@ -9,6 +8,7 @@ import type { Presenter, Refreshed, Refresher } from '../logins/refresh';
 import { currentToken } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
 import { holdResponse, isClientGone } from './hold-response';
+import { whyLate } from './late-requests';
 
 /** The answer to a login or a refresh. It holds no token that is in a cookie. */
 export interface SessionResponse {
@@ -31,16 +31,6 @@ interface Use {
 /** An upgrade's headers are another library's to write, and Engine.IO for one joins the cookies. */
 function canCarryCookies(req: IncomingMessage, res: ServerResponse): boolean {
   return (req as { upgrade?: boolean }).upgrade !== true && canSetHeaders(res);
-}
-
-/**
- * A request can wait in a paused process while its client hangs up and succeeds elsewhere. On waking,
- * the process reads the request in one turn of the event loop, and the hang-up in the next.
- */
-async function isClientWaiting(res: ServerResponse): Promise<boolean> {
-  await setImmediate();
-  await setImmediate();
-  return !isClientGone(res);
 }
 
 /** Sends tokens to the client: in cookies if there are any, and otherwise in the body. */
@@ -69,25 +59,17 @@ export class TokenSender {
     req: IncomingMessage,
     res: ServerResponse,
   ): Promise<SessionResponse> {
-    const presenter = { req, takesNewToken: true, isEvidence: () => isClientWaiting(res) };
-    const use = this.#earlierUse(token, req) ?? (await this.#use(token, presenter));
+    const use = this.#earlierUse(token, req) ?? (await this.#use(token, req, res, true));
     return this.send(isClientGone(res) ? use.refreshed : await this.#confirm(use), res);
   }
 
-  /** For the guard. Gives the new access token. */
-  renew(token: string, req: IncomingMessage, res: ServerResponse): Promise<string> {
-    const takesNewToken = canCarryCookies(req, res);
-    return this.#renew(token, { req, takesNewToken, isEvidence: () => isClientWaiting(res) }, res);
-  }
-
-  /** The same while the access token is still good. Such a request may be old, so it proves no theft. */
-  async renewEarly(
-    token: string,
-    req: IncomingMessage,
-    res: ServerResponse,
-  ): Promise<string | undefined> {
-    if (!canCarryCookies(req, res)) return undefined;
-    return this.#renew(token, { req, takesNewToken: true, isEvidence: () => false }, res);
+  /** For the guard. The route may take long, and until it answers the client has the old token. */
+  async renew(token: string, req: IncomingMessage, res: ServerResponse): Promise<string> {
+    const earlier = this.#earlierUse(token, req);
+    if (earlier) return earlier.refreshed.access.token;
+    const use = await this.#use(token, req, res, canCarryCookies(req, res));
+    if (canCarryCookies(req, res)) this.#sendWithAnswer(use, res);
+    return use.refreshed.access.token;
   }
 
   /** Whether the request's access token is one that we have just made, and the client never saw. */
@@ -95,15 +77,6 @@ export class TokenSender {
     return this.#uses.has(req);
   }
 
-  async #renew(token: string, presenter: Presenter, res: ServerResponse): Promise<string> {
-    const earlier = this.#earlierUse(token, presenter.req);
-    if (earlier) return earlier.refreshed.access.token;
-    const use = await this.#use(token, presenter);
-    if (canCarryCookies(presenter.req, res)) this.#sendWithAnswer(use, res);
-    return use.refreshed.access.token;
-  }
-
-  /** The route may take long, and until it answers the client has the old token. */
   #sendWithAnswer(use: Use, res: ServerResponse): void {
     const revise = (this.cookies as SessionCookies).setRevisable(res, use.refreshed);
     holdResponse(res, async () => {
@@ -119,9 +92,15 @@ export class TokenSender {
     });
   }
 
-  async #use(token: string, presenter: Presenter): Promise<Use> {
+  async #use(
+    token: string,
+    req: IncomingMessage,
+    res: ServerResponse,
+    takesNewToken: boolean,
+  ): Promise<Use> {
+    const presenter: Presenter = { req, takesNewToken, whyLate: () => whyLate(req, res) };
     const use = { token, presenter, refreshed: await this.refresher.refresh(token, presenter) };
-    this.#uses.set(presenter.req, use);
+    this.#uses.set(req, use);
     return use;
   }
 

@@ -1,6 +1,6 @@
 import { JwtError } from '../../base/errors';
 import { quote } from '../../base/text';
-import { isList, toList } from '../../base/values';
+import { isList, isText, toList, typeName } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import type { Claims } from '../../token/types';
 
@@ -29,11 +29,11 @@ export class Audiences {
   atLogin(asked: Aud): { aud: Aud; audiences: Names } {
     const { ours } = this;
     if (asked === undefined || ours.length === 0) return { aud: asked, audiences: ours };
-    if (!namesIn(asked).some(Boolean)) {
+    if (!namesIn(asked).some(isText)) {
       const detail =
-        'The "aud" of the claims is empty, so this user has no audience to log in to. ' +
+        `The "aud" of the claims is ${typeName(asked)}, and names no audience to log in to. ` +
         'To give every audience, leave "aud" out.';
-      throw new JwtError('forbidden', { detail });
+      throw new JwtError('forbidden', { message: 'This user may not log in here.', detail });
     }
     const aud = narrow(asked, ours);
     if (aud !== undefined) return { aud, audiences: namesIn(aud) };

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { ConfigError, isRefusal, JwtError } from '../../base/errors';
-import type { Callback, MaybePromise } from '../../base/maybe-async';
+import { ConfigError, JwtError } from '../../base/errors';
+import type { Callback } from '../../base/maybe-async';
 import { pick, withoutUndefined } from '../../base/values';
 import type { Emit } from '../../http/login/events';
 import { checkPlainClaims } from '../../token/sign/payload';
@@ -36,8 +36,8 @@ export interface Presenter {
   req: IncomingMessage;
   /** Without it the refresh token is not replaced, since the answer cannot carry a new one. */
   takesNewToken: boolean;
-  /** Whether a replaced token in this request shows that the login has two holders. */
-  isEvidence(): MaybePromise<boolean>;
+  /** Why the request may be older than it looks, so that a replaced token in it is no sign of theft. */
+  whyLate(): Promise<string | undefined>;
 }
 
 /** New tokens, and the counter of the refresh token that they were given for. */
@@ -74,7 +74,8 @@ export class Refresher {
       await this.#refuseReuse(login, token.counter, firstTry, presenter);
       return await this.#issue(login, token, now, presenter);
     } catch (thrown) {
-      if (!isRefusal(thrown, 401)) this.#retries.noteFailure(text, firstTry, this.clock());
+      const isOurFault = !(thrown instanceof JwtError) || thrown.status >= 500;
+      if (isOurFault) this.#retries.noteFailure(text, firstTry, this.clock());
       throw thrown;
     }
   }
@@ -143,9 +144,10 @@ export class Refresher {
     presenter: Presenter,
   ): Promise<void> {
     if (!isReused(login, counter, shownAt, this.policy.graceMs)) return;
-    if (!(await presenter.isEvidence())) {
+    const why = await presenter.whyLate();
+    if (why) {
       throw refreshInvalid(
-        'A replaced refresh token came in a request that its client had given up; its login goes on.',
+        `The request has a replaced refresh token, but ${why}. Its login goes on: send it again.`,
       );
     }
     if (await this.lifecycle.end(login, 'reuse', presenter.req)) {

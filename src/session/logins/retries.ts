@@ -2,6 +2,8 @@ import { LRUCache } from 'lru-cache';
 import { hashSecret } from './refresh-token';
 
 const MAX_RETRIED_TOKENS = 10_000;
+/** A client may be able to make a callback fail, and must not stretch its grace for ever. */
+const MAX_RETRYING_MS = 3_600_000;
 
 /**
  * Remembers the refresh tokens that we failed to answer for, so that our outage does not use up
@@ -16,7 +18,8 @@ export class Retries {
   /** The time by which to judge a token that comes `now`. */
   firstTry(token: string, now: number): number {
     const failure = this.#failures?.get(hashSecret(token));
-    return failure && now - failure.failedAt < this.graceMs ? failure.firstTry : now;
+    if (!failure || now - failure.failedAt >= this.graceMs) return now;
+    return Math.max(failure.firstTry, now - MAX_RETRYING_MS);
   }
 
   noteFailure(token: string, firstTry: number, failedAt: number): void {

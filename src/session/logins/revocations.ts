@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
+import { awaitAs, findAwaiters } from '../../base/awaiters';
 import { sharedValue } from '../../base/copies';
-import { createPromiseContext } from '../../base/promise-context';
 import type { LoginRecord, SessionStore } from '../../stores/store';
 import { FORMAT_VERSION, newIdFor } from './record';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
@@ -22,14 +23,12 @@ interface Position {
 /** A check of credentials, from its beginning. */
 export interface LoginAttempt extends Position {
   beganAt: number;
-  /** The markers that its own callbacks left, as when `auth` logs out the user's other devices. */
+  /** The markers of the revocations that it awaited itself, as when `auth` logs out the user's other devices. */
   ownMarkers: string[];
 }
 
-const attempts = sharedValue('loginAttempts', {
-  current: createPromiseContext<LoginAttempt>(),
-  underWay: 0,
-});
+/** The attempts that are under way, by the name of the function that awaits each. */
+const attempts = sharedValue('loginAttempts', new Map<unknown, LoginAttempt>());
 
 function newRecord(owner: string, lifeMs: number, content?: Position): LoginRecord {
   const data = JSON.stringify({ version: FORMAT_VERSION, ...content });
@@ -56,8 +55,7 @@ export class Revocations {
 
   /** To be called before the subject's logins are removed. */
   async record(subject: string): Promise<void> {
-    const attempt = attempts.current.getStore();
-    await this.store.ask(async (store) => {
+    const markerId = await this.store.ask(async (store) => {
       const counter = (await store.list(COUNTER_OWNER))[0] ?? (await createCounter(store));
       const count = counter.revision + 1;
       // Losing this write is as good as winning it: someone has raised the count since our read.
@@ -68,21 +66,23 @@ export class Revocations {
       });
       const owner = ownerFor('revocation', subject);
       const marker = newRecord(owner, MARKER_LIFE_MS, { counter: counter.id, count });
-      attempt?.ownMarkers.push(marker.id);
       await store.add(marker, MAX_MARKERS_PER_SUBJECT);
+      return marker.id;
     });
+    if (attempts.size === 0) return;
+    for (const name of await findAwaiters()) attempts.get(name)?.ownMarkers.push(markerId);
   }
 
   /** Runs the app's check of credentials. */
   async watch<T>(check: () => Promise<T>): Promise<[result: T, attempt: LoginAttempt]> {
     const beganAt = Date.now();
     const attempt = { ...(await this.store.ask(readPosition)), beganAt, ownMarkers: [] };
-    attempts.underWay++;
+    const name = `login ${randomUUID()}`;
+    attempts.set(name, attempt);
     try {
-      return [await attempts.current.run(attempt, check), attempt];
+      return [await awaitAs(name, check), attempt];
     } finally {
-      // Following a context slows every promise in the process.
-      if (--attempts.underWay === 0) attempts.current.disable();
+      attempts.delete(name);
     }
   }
 

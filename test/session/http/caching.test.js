@@ -2,6 +2,7 @@
 const { writeFileSync } = require('node:fs');
 const { ServerResponse } = require('node:http');
 const { join } = require('node:path');
+const polkaCompression = require('@polka/compression');
 const apicache = require('apicache');
 const compression = require('compression');
 const cookieParser = require('cookie-parser');
@@ -37,9 +38,13 @@ describe('an answer that a cookie let in', () => {
   test.each([
     ['fromCookie', fromCookie('token')],
     ["the app's own extractor", (req) => req.cookies.token],
-  ])('is private with %s too', async (_, extractor) => {
+    ['a token in two cookies', (req) => req.cookies.first + req.cookies.second],
+  ])('is private with %s too', async (name, extractor) => {
     const app = guarded(cookieParser(), jwtMiddleware({ ...jwt, extractor }));
-    const cookie = `token=${await createSigner(jwt)({})}`;
+    const token = await createSigner(jwt)({});
+    const cookie = name.includes('two')
+      ? `first=${token.slice(0, 9)}; second=${token.slice(9)}`
+      : `token=${token}`;
     await request(app)
       .get('/')
       .set('Cookie', cookie)
@@ -209,4 +214,44 @@ test('a response that an app has made only to read the headers off has the cooki
   await sessions.end(req, res);
   res.writeHead(204);
   expect(res.getHeader('Set-Cookie')).toEqual(Array(2).fill(expect.stringContaining('Max-Age=0')));
+});
+
+describe('earlier middleware loses none of our cookies, nor Cache-Control, when it', () => {
+  function addsCookie(req, res, next) {
+    const { writeHead } = res;
+    res.writeHead = (...all) => {
+      res.setHeader('Set-Cookie', [...(res.getHeaders()['set-cookie'] ?? []), 'visitor=1']);
+      return writeHead.apply(res, all);
+    };
+    next();
+  }
+
+  test.each([
+    ['calls the writeHead that it found', polkaCompression({ threshold: 0 })],
+    ['adds a cookie to those that it sees', addsCookie],
+  ])('%s', async (_, middleware) => {
+    const { sessions, guard } = await serveSessions({ cookies: true });
+    const app = express()
+      .use(middleware)
+      .post('/login', sessions.login)
+      .post('/logout', sessions.logout)
+      .use(guard, (req, res) => res.send('page'));
+    const site = await listen(app);
+    const ours = (answer) => jarOf(answer).filter((pair) => pair.startsWith('__Host'));
+    const jar = ours(await request(app).post('/login').send(LOGIN));
+    await visit(site, jar).expect('page').expect('Cache-Control', 'private, no-store');
+    const renewed = ours(
+      await visit(site, jar.slice(1)).expect('page').expect('Cache-Control', 'no-store'),
+    );
+    const cleared = ours(await request(app).post('/logout').set('Cookie', renewed));
+    expect([jar.length, renewed.length, cleared.length]).toEqual([2, 2, 2]);
+  });
+});
+
+test("a renewal's cookies reach a mock whose `end` calls no writeHead", async () => {
+  const { api, jar } = await logIn();
+  const req = { method: 'GET', url: '/', headers: { cookie: jar[1] } };
+  const res = new ServerResponse(req);
+  await new Promise((end) => api.guard(req, Object.assign(res, { end }), () => res.end()));
+  expect(res.getHeaders()['set-cookie']).toHaveLength(2);
 });

@@ -243,6 +243,10 @@ describe.each(['access_token', 'refresh_token'])('logout takes the %s', (kind) =
     ['under no scheme', (post, token) => post.set('Authorization', token)],
     ["in a guard's header", (post, token) => post.set('x-token', token)],
     ['as access_token', (post, token) => post.send({ access_token: token })],
+    [
+      'as access_token, with its scheme',
+      (post, token) => post.send({ access_token: `Bearer ${token}` }),
+    ],
     ['as refresh_token', (post, token) => post.send({ refresh_token: token })],
     ['as token, in a form', (post, token) => post.type('form').send({ token })],
     [

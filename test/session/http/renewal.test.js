@@ -1,6 +1,7 @@
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const http2 = require('node:http2');
+const net = require('node:net');
 const serverless = require('serverless-http');
 const { Server } = require('socket.io');
 const { io } = require('socket.io-client');
@@ -59,6 +60,20 @@ test("Socket.IO's upgrade gets in on the refresh cookie, and leaves it good", as
   } finally {
     sockets.engine.close();
   }
+});
+
+test('an upgrade whose client has hung up ends nothing', async () => {
+  const api = await serve();
+  const old = await refreshCookie(api);
+  const jar = jarOf(await visit(api, old));
+  api.clock.advance(30);
+  const { server, port } = await listen(() => {});
+  const head = `Host: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nCookie: ${old[0]}`;
+  net.connect(port, '127.0.0.1').end(`GET / HTTP/1.1\r\n${head}\r\n\r\n`);
+  const [req, socket] = await once(server, 'upgrade');
+  const { detail } = await new Promise((next) => api.guard(req, {}, next));
+  socket.destroy();
+  expect([detail, await whoIs(api, jar)]).toEqual([expect.stringMatching(/hung up/), 'ada']);
 });
 
 test('a request that only claims to be an upgrade is rotated as any other', async () => {

@@ -83,11 +83,14 @@ describe('a login never gains an audience', () => {
   });
 });
 
-test.each([[[]], [''], [['']], [null]])('claims with aud: %j log nobody in', async (aud) => {
-  const api = await serveSessions({ audience: BOTH, claims: withAud(aud) });
-  await api.logIn().expect(403, /forbidden/);
-  expect(await api.sessions.list('ada')).toEqual([]);
-});
+test.each([[[]], [''], [['']], [null], [new Set(['shop'])]])(
+  'claims with aud: %j log nobody in',
+  async (aud) => {
+    const api = await serveSessions({ audience: BOTH, claims: withAud(aud) });
+    await api.logIn().expect(403, /forbidden/);
+    expect(await api.sessions.list('ada')).toEqual([]);
+  },
+);
 
 test('claims that name none of several audiences get them all, with one warning', async () => {
   const warnings = captureWarnings();

@@ -1,5 +1,6 @@
 // Only theft ends a login as reuse.
 const { once } = require('node:events');
+const http = require('node:http');
 const { JwtError } = require('jwtgate');
 const { jarOf, visit, whoIs } = require('../../support/cookies');
 const { deferred } = require('../../support/http');
@@ -31,7 +32,7 @@ test.each([
   pending.abort();
   await new Promise((resolve) => socket.on('close', resolve));
   release.resolve();
-  expect((await refused.promise).detail).toMatch(/its login goes on/);
+  expect((await refused.promise).detail).toMatch(/has hung up. Its login goes on/);
   expect([route.mock.calls.length, onReuse.mock.calls.length, await whoIs(api, jar)]).toEqual([
     0,
     0,
@@ -84,10 +85,18 @@ describe('a client that has lost its answer', () => {
     },
   );
 
+  test('gains no time from refusals that it causes itself', async () => {
+    const onRefresh = jest.fn((claims) => claims);
+    const { onReuse, retry } = await loseAnswer({ onRefresh });
+    onRefresh.mockRejectedValue(new JwtError('forbidden'));
+    expect([await retry(20), await retry(20), onReuse.mock.calls.length]).toEqual([403, 401, 1]);
+  });
+
   test.each([
     ['first came after the grace', [30, 5], [5]],
     ['stayed away for a grace after the outage', [5], [30]],
     ['stayed away for a grace during it', [5, 30], [5]],
+    ['has retried for over an hour', Array(126).fill(29), [1]],
     ['goes on using the token afterwards', [5], [20, 20]],
   ])('is taken for a thief if it %s', async (_, during, after) => {
     const { store, onReuse, retry } = await loseAnswer();
@@ -98,67 +107,43 @@ describe('a client that has lost its answer', () => {
   });
 });
 
-describe("in the last third of its access cookie's life", () => {
-  const BROWSER = { 'Sec-Fetch-Site': 'same-origin' };
-
-  async function logIn(options, guardOptions) {
+describe('a replaced cookie, after the grace,', () => {
+  async function replaceCookie() {
     const onReuse = jest.fn();
-    const api = await serveSessions({ cookies: true, onReuse, ...options }, guardOptions);
-    const jar = jarOf(await api.logIn());
-    api.clock.advance(600);
-    return { api, jar, onReuse, open: (cookies = jar) => visit(api, cookies).set(BROWSER) };
+    const api = await serveSessions({ cookies: true, onReuse });
+    const old = jarOf(await api.logIn()).slice(1);
+    const jar = jarOf(await visit(api, old));
+    api.clock.advance(30);
+    const upload = (bytes) => api.post('/upload', 'x'.repeat(bytes)).set('Cookie', old);
+    return { api, jar, old, onReuse, upload };
   }
 
-  test('a browser is renewed, so that its upload of five minutes still gets in', async () => {
-    const { api, jar, onReuse, open } = await logIn();
-    const renewed = jarOf(await open().expect(200));
-    api.clock.advance(299);
-    const upload = await api
-      .post('/upload')
-      .set({ ...BROWSER, Cookie: jar.join('; ') })
-      .expect(200);
-    expect([jarOf(upload), jarOf(await open(renewed).expect(200)), onReuse.mock.calls]).toEqual([
-      [],
-      [],
-      [],
+  test('is refused in an upload, and ends the login only in the next ordinary request', async () => {
+    const { api, jar, old, onReuse, upload } = await replaceCookie();
+    expect(jarOf(await upload(65_537).expect(401, /refresh_invalid/))).toEqual([]);
+    expect([await whoIs(api, jar), onReuse.mock.calls.length]).toEqual(['ada', 0]);
+    expect([await whoIs(api, old), await whoIs(api, jar)]).toEqual([
+      'refresh_invalid',
+      'token_revoked',
     ]);
   });
 
-  test('a copy is caught when its access token expires, as it would be otherwise', async () => {
-    const { api, jar, onReuse, open } = await logIn();
-    const renewed = jarOf(await open());
-    api.clock.advance(300);
-    await open(jar).expect(401);
-    expect([await whoIs(api, renewed), onReuse.mock.calls.length]).toEqual(['token_revoked', 1]);
+  test('ends the login in a body of 64 KiB', async () => {
+    const { api, jar, upload } = await replaceCookie();
+    await upload(65_536).expect(401);
+    expect(await whoIs(api, jar)).toBe('token_revoked');
   });
 
-  test('a renewal that fails refuses nobody, but one that ends the login does', async () => {
-    const onRefresh = jest.fn().mockRejectedValueOnce(new Error('down')).mockReturnValue(false);
-    const { open } = await logIn({ onRefresh });
-    expect(jarOf(await open().expect(200))).toEqual([]);
-    await open().expect(401, /token_revoked/);
-  });
-
-  test('nothing is renewed for a server that forwards the cookies, or from another login', async () => {
-    const { api, jar, open } = await logIn();
-    const other = jarOf(await api.logIn('bo'));
-    for (const pending of [
-      () => visit(api, jar),
-      () => open([jar[0], other[1]]),
-      () => open([jar[1]]).auth(jar[0].split('=')[1], { type: 'bearer' }),
-    ]) {
-      expect(jarOf(await pending().expect(200, /ada/))).toEqual([]);
-    }
-  });
-
-  test('a guard with checkStore: false still spares the store', async () => {
-    const { open } = await logIn({}, { checkStore: false });
-    expect(jarOf(await open().expect(200))).toEqual([]);
-  });
-
-  test('and not a second earlier', async () => {
-    const { api, open } = await logIn();
-    api.clock.advance(-1);
-    expect(jarOf(await open().expect(200))).toEqual([]);
+  test.each([
+    ['is still coming', 'write', 'ada'],
+    ['has all come', 'end', 'token_revoked'],
+  ])('in a chunked body that %s', async (_, method, outcome) => {
+    const { api, jar, old } = await replaceCookie();
+    const headers = { cookie: old, 'transfer-encoding': 'chunked' };
+    const pending = http.request(api.url, { method: 'POST', headers });
+    pending[method]('a');
+    const [{ statusCode }] = await once(pending, 'response');
+    pending.destroy();
+    expect([statusCode, await whoIs(api, jar)]).toEqual([401, outcome]);
   });
 });

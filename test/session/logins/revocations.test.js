@@ -94,6 +94,7 @@ test.each(['auth', 'claims'])(
 
 test.each([
   ['after a timer', (revoke) => sleep(1).then(revoke)],
+  ['from a callback', (revoke) => new Promise((resolve) => setImmediate(() => resolve(revoke())))],
   [
     'beside other work',
     (revoke) => Promise.all([sleep(1), (async () => (await sleep(1), revoke()))()]),
@@ -123,6 +124,44 @@ test.each([
     expect([await answer, await api.sessions.list('ada')]).toEqual(['credentials_invalid', []]);
   },
 );
+
+test.each([
+  ['at once', (revoke) => revoke()],
+  ['after an await', async (revoke) => (await sleep(1), await revoke())],
+])("nor does one that a queue runs %s, in the wake of `auth`'s own job", async (_, job) => {
+  const [hasRead, release] = [deferred(), deferred()];
+  async function auth() {
+    await sleep(1);
+    // As when `auth` gives back a pooled connection for which another request waits.
+    hasRead.resolve([job(() => api.sessions.revokeAll('ada'))]);
+    return release.promise;
+  }
+  const api = await serveSessions({ auth });
+  const answer = api.logIn().then(({ body }) => body.error);
+  await Promise.all(await hasRead.promise);
+  release.resolve(true);
+  expect(await answer).toBe('credentials_invalid');
+});
+
+test('revokeAll from onEvent keeps one login for each user, as the refusal advises', async () => {
+  const ended = [];
+  const onEvent = ({ type, sub, sid }) =>
+    type === 'login' && ended.push(api.sessions.revokeAll(sub, { except: sid }));
+  const api = await serveSessions({ onEvent });
+  const [first, second] = [await api.tokens(), await api.tokens()];
+  await Promise.all(ended);
+  expect([await api.use(first), await api.use(second)]).toEqual(['token_revoked', 'ok']);
+});
+
+test("revokeAll leaves the app's stack traces as they were", async () => {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const api = await serveSessions({ auth: () => api.sessions.revokeAll('ada').then(() => true) });
+  await api.tokens();
+  expect([Error.prepareStackTrace, Error.stackTraceLimit]).toEqual([
+    prepareStackTrace,
+    stackTraceLimit,
+  ]);
+});
 
 test('revokeAll and then start, in one request, gives a live login', async () => {
   const api = await serveSessions({}, {}, async (req, res, next) => {

@@ -27,7 +27,6 @@ property(
       'a link was redeemed': 5,
       'a login kept to its one audience': 30,
       'a claim changed': 100,
-      'cookies were renewed early': 5,
     },
   },
 );

@@ -52,6 +52,11 @@ async function testHono(t, app) {
     await expectAnswer(ada.ask('GET /me'), 200, { sub: 'ada' });
   });
 
+  await t.test("keeps a handler's own Response out of caches", async (t) => {
+    const ada = await new Browser(await serve(t, (c, next) => next())).logIn();
+    assert.equal((await ada.ask('POST /orders')).headers.get('cache-control'), 'private, no-store');
+  });
+
   async function ownHeaders(c, next) {
     setCookie(c, 'before', '1');
     c.header('Cache-Control', 'public, max-age=60');

@@ -88,14 +88,6 @@ class Model {
     }
   }
 
-  /** Comes in the last seconds of its access token. */
-  visitLate(action) {
-    const { access } = action.client;
-    const left = access ? decodeUnverified(access).claims.exp - this.clock.seconds() : 0;
-    this.clock.advance(Math.max(0, left - 20));
-    return this.visit(action);
-  }
-
   /** Comes back every five minutes for a while. */
   async stayActive(action) {
     for (let round = 0; round < 4; round++) {
@@ -313,12 +305,10 @@ class Model {
       client.isHonest = false;
 
     const { headers, body } = client.credentials();
-    const { renewsEarly } = this.settings;
     const answer = await this.#send(client, index, path, {
       headers: {
         ...headers,
         ...moreHeaders,
-        ...(renewsEarly && { 'sec-fetch-site': 'same-origin' }),
       },
       body,
       isHeld: fate === 'slow',
@@ -340,7 +330,6 @@ class Model {
       );
       hold(!mustRenew || !isLate || login.hadFault, 'a copied token is caught', facts);
       if (mustRenew && counter < login.newest) this.reach('a replaced token worked');
-      if (!mustRenew && answer.cookies?.length) this.reach('cookies were renewed early');
       if (mustRenew) this.#startGraceBefore(login, counter);
       else if (!answer.finish && answer.cookies.length === 0)
         this.#startGraceBefore(login, access.sid_counter);
@@ -388,7 +377,6 @@ const WEIGHTS = {
     login: 4,
     logInIfOut: 6,
     stayActive: 1,
-    visitLate: 3,
     refresh: 2,
     changeClaims: 4,
     useCopy: 3,
@@ -427,7 +415,6 @@ const SCENARIO = [
     expiresIn: fc.constantFrom(100, 100, 100, IDLE),
     graceFrom: fc.constantFrom('sent', 'used'),
     hasPages: fc.boolean(),
-    renewsEarly: fc.boolean(),
     checkStore: fc.constantFrom(true, '5s'),
   }),
   fc.array(action, { minLength: 30, maxLength: 60, size: 'max' }),

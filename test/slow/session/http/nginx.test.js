@@ -2,6 +2,7 @@ const { once } = require('node:events');
 const http = require('node:http');
 const request = require('supertest');
 const { jarOf, visit } = require('../../../support/cookies');
+const { deferred } = require('../../../support/http');
 const { describeWith } = require('../../../support/installed');
 const { serveSessions } = require('../../../support/sessions');
 const { captureWarnings } = require('../../../support/tokens');
@@ -65,29 +66,28 @@ describeWith('nginx', 'behind nginx', () => {
     });
   });
 
-  test('an upload that is buffered for four minutes, while the page polls, ends nothing', async () => {
-    const onReuse = jest.fn();
-    const api = await serveSessions({ cookies: true, onReuse });
-    const browser = { 'sec-fetch-site': 'same-origin' };
-    let jar = jarOf(await api.logIn());
-    await behind(api, '', async (site) => {
-      async function pollFor(minutes) {
-        for (let minute = 0; minute < minutes; minute++) {
-          api.clock.advance(60);
-          const renewed = jarOf(await visit(site, jar).set(browser).expect(200));
-          if (renewed.length > 0) jar = renewed;
-        }
-      }
-      // Each begins at another minute of a cookie's life.
-      for (let round = 0; round < 15; round++) {
-        const headers = { ...browser, cookie: jar.join('; '), 'content-length': 2 };
-        const upload = http.request(site.url, { method: 'POST', headers });
-        upload.write('a');
-        await pollFor(4);
-        const [answer] = await once(upload.end('b'), 'response');
-        expect([round, answer.resume().statusCode]).toEqual([round, 200]);
-        await pollFor(3);
-      }
+  test.each([
+    ['by default, it is refused and the login lives', '', 401],
+    ['with proxy_request_buffering off, it gets in', 'proxy_request_buffering off;', 200],
+  ])('an upload outlasts the grace while its page renews: %s', async (_, directives, status) => {
+    const [arrived, onReuse] = [deferred(), jest.fn()];
+    const readBody = (req, res, next) => (arrived.resolve(), req.resume().on('end', next));
+    const api = await serveSessions({ cookies: true, onReuse }, {}, readBody);
+    const old = jarOf(await api.logIn());
+    api.clock.advance(890);
+    await behind(api, directives, async (site) => {
+      const half = 'x'.repeat(100_000);
+      const headers = { cookie: old.join('; '), 'content-length': 2 * half.length };
+      const upload = http.request(site.url, { method: 'POST', headers });
+      const answered = once(upload, 'response');
+      upload.write(half);
+      if (directives) await arrived.promise;
+      api.clock.advance(10);
+      const renewed = jarOf(await visit(site, old).expect(200));
+      api.clock.advance(120);
+      upload.end(half);
+      expect((await answered)[0].resume().statusCode).toBe(status);
+      await visit(site, renewed).expect(200);
     });
     expect(onReuse).not.toHaveBeenCalled();
   });

@@ -24,6 +24,28 @@ describeWith('initdb', "with pg's pool, whose connection `auth` has opened", () 
     expect(await answer).toBe(401);
   });
 
+  test('so does one from a request that has waited for that connection', async () => {
+    const [holds, mayRelease, hashed] = [deferred(), deferred(), deferred()];
+    async function auth() {
+      const client = await pool.connect();
+      holds.resolve();
+      await mayRelease.promise;
+      client.release();
+      return hashed.promise;
+    }
+    const api = await serveSessions({ auth });
+    const answer = api.logIn().then(({ status }) => status);
+    await holds.promise;
+    pool.connect(async (error, client, release) => {
+      await client.query('SELECT 1');
+      release();
+      await api.sessions.revokeAll('ada');
+      hashed.resolve(true);
+    });
+    mayRelease.resolve();
+    expect(await answer).toBe(401);
+  });
+
   test('revokeAll from `auth` itself, after a query, spares it', async () => {
     const auth = async () => (
       await pool.query('SELECT 1'),
