@@ -30,6 +30,10 @@ function isOverTls({ socket, headers }: IncomingMessage): boolean {
   return isEncrypted || headers['x-forwarded-proto'] === 'https';
 }
 
+function isFromServer({ req }: Partial<ServerResponse>): boolean {
+  return Boolean((req?.socket as { server?: unknown } | undefined)?.server);
+}
+
 /** Reads and writes the cookies of a login. */
 export class SessionCookies {
   readonly accessName: string | undefined;
@@ -82,6 +86,8 @@ export class SessionCookies {
   setRevisable(res: ServerResponse, pair: TokenPair): (revised: TokenPair | undefined) => void {
     const [answer, lines] = [TokenAnswer.on(res), this.#linesFor(pair)];
     answer.setCookies(lines);
+    // An adapter's stand-in may be read before our hold on it ends. A pipelined response has no socket either.
+    if (!res.socket && !isFromServer(res)) answer.showCookies();
     return (revised) => answer.reviseCookies(lines, revised ? this.#linesFor(revised) : []);
   }
 

@@ -6,7 +6,7 @@ import { isClientGone } from './hold-response';
 // Such a request is refused like a thief's, so claiming to be one gains nothing.
 
 /** A proxy buffers no smaller body for long, and Node reads on past it to see a hang-up. */
-const MAX_PROMPT_BODY_BYTES = 64 * 1024;
+const MAX_PROMPT_BODY_BYTES = 32 * 1024;
 
 /** Taken now, since an app's tests may fake the timers later, and a refusal would then hang. */
 const realSetImmediate = setImmediate;

@@ -230,12 +230,12 @@ export class Refresher {
     return login;
   }
 
-  /** Swaps the access token for one that has the record's claims, and expires no later. */
+  /** Swaps the access token for one that has the record's claims, and the same `exp` and `jti`. */
   async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
     const { login, access } = refreshed;
     const [now, exp] = [this.clock(), access.claims.exp as number];
     if (exp * 1000 <= now) return refreshed;
-    const claims = { ...this.accessTokens.unpack(login), exp };
+    const claims = { ...this.accessTokens.unpack(login), exp, jti: access.claims.jti };
     return { ...refreshed, access: await this.lifecycle.signAccessToken(claims, login, now, req) };
   }
 }

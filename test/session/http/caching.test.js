@@ -1,6 +1,7 @@
 // Nothing private stays in a cache.
 const { writeFileSync } = require('node:fs');
 const { ServerResponse } = require('node:http');
+const net = require('node:net');
 const { join } = require('node:path');
 const polkaCompression = require('@polka/compression');
 const apicache = require('apicache');
@@ -11,7 +12,7 @@ const express4 = require('express4');
 const request = require('supertest');
 const { authenticate, createSigner, fromCookie, jwtMiddleware } = require('jwtgate');
 const { jarOf, setCookies, visit } = require('../../support/cookies');
-const { get, guarded, listen } = require('../../support/http');
+const { deferred, get, guarded, listen } = require('../../support/http');
 const { scratchFolder } = require('../../support/scratch');
 const { serveRoutes, serveSessions } = require('../../support/sessions');
 const { jwt } = require('../../support/tokens');
@@ -196,6 +197,20 @@ describe('apicache', () => {
     );
   });
 
+  test('stores no cookie of a renewal that is pipelined behind another request', async () => {
+    const { api, jar } = await logIn();
+    const isRenewed = deferred();
+    const app = express()
+      .get('/slow', (req, res) => isRenewed.promise.then(() => res.end()))
+      .use(cached(), api.guard, (req, res) => (res.send('news'), setImmediate(isRenewed.resolve)));
+    const site = await listen(app);
+    const socket = net.connect(site.port, '127.0.0.1');
+    socket.write(`GET /slow HTTP/1.1\r\nHost: a\r\n\r\n`);
+    socket.write(`GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nCookie: ${jar[1]}\r\n\r\n`);
+    expect(`${Buffer.concat(await socket.toArray())}`).toContain('refresh_token=');
+    expect(setCookies(await visit(site, []).expect('news'))).toEqual([]);
+  });
+
   test('stores no cookie of a login', async () => {
     const { sessions } = await serveSessions({ cookies: true });
     const cache = cached();
@@ -248,10 +263,14 @@ describe('earlier middleware loses none of our cookies, nor Cache-Control, when 
   });
 });
 
-test("a renewal's cookies reach a mock whose `end` calls no writeHead", async () => {
+test("a renewal's cookies reach a stand-in that is read at once, or whose `end` calls no writeHead", async () => {
   const { api, jar } = await logIn();
   const req = { method: 'GET', url: '/', headers: { cookie: jar[1] } };
   const res = new ServerResponse(req);
-  await new Promise((end) => api.guard(req, Object.assign(res, { end }), () => res.end()));
+  const ended = new Promise((end) => Object.assign(res, { end }));
+  await new Promise((next) => api.guard(req, res, next));
+  expect(res.getHeaders()['set-cookie']).toHaveLength(2);
+  res.end();
+  await ended;
   expect(res.getHeaders()['set-cookie']).toHaveLength(2);
 });

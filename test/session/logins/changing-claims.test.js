@@ -68,17 +68,16 @@ test('of many racing refreshes that all change a claim, each answer has a value 
 
 test('a slow page does not put the earlier claims back into the cookie', async () => {
   const [arrived, release] = [deferred(), deferred()];
-  const hold = (req, res) => (arrived.resolve(), release.promise.then(() => res.end()));
+  const hold = (req, res) => (arrived.resolve(req.user), release.promise.then(() => res.end()));
   const api = await serveSessions({ cookies: true, claims, onRefresh: switchOrg }, {}, hold);
   const jar = jarOf(await api.logIn()).slice(1);
   const slow = visit(api, jar).then(jarOf);
-  await arrived.promise;
-  const exp = api.clock.seconds() + 900;
+  const { exp, jti } = await arrived.promise;
   api.clock.advance(10);
   await api.post('/refresh').set({ Cookie: jar, org: 'second' }).expect(200);
   release.resolve();
   const [access] = await slow;
-  expect(decodeUnverified(access.split('=')[1]).claims).toMatchObject({ org: 'second', exp });
+  expect(decodeUnverified(access.split('=')[1]).claims).toMatchObject({ org: 'second', exp, jti });
 });
 
 test('a change is kept also where the answer can carry no cookies', async () => {

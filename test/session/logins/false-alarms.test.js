@@ -120,7 +120,7 @@ describe('a replaced cookie, after the grace,', () => {
 
   test('is refused in an upload, and ends the login only in the next ordinary request', async () => {
     const { api, jar, old, onReuse, upload } = await replaceCookie();
-    expect(jarOf(await upload(65_537).expect(401, /refresh_invalid/))).toEqual([]);
+    expect(jarOf(await upload(32_769).expect(401, /refresh_invalid/))).toEqual([]);
     expect([await whoIs(api, jar), onReuse.mock.calls.length]).toEqual(['ada', 0]);
     expect([await whoIs(api, old), await whoIs(api, jar)]).toEqual([
       'refresh_invalid',
@@ -128,9 +128,9 @@ describe('a replaced cookie, after the grace,', () => {
     ]);
   });
 
-  test('ends the login in a body of 64 KiB', async () => {
+  test('ends the login in a body of 32 KiB', async () => {
     const { api, jar, upload } = await replaceCookie();
-    await upload(65_536).expect(401);
+    await upload(32_768).expect(401);
     expect(await whoIs(api, jar)).toBe('token_revoked');
   });
 
