@@ -34,13 +34,16 @@ export function beforeHeaders(
 ): void {
   const methods = res as unknown as Record<string, Method | undefined>;
   function hook(name: string, prepare = (parameters: unknown[]): unknown[] => parameters): void {
-    const original = methods[name]?.bind(res);
+    const original = methods[name];
     if (!original) return;
-    methods[name] = (...parameters) => {
-      if (res.headersSent) return original(...parameters);
-      const rest = prepare(parameters);
-      return listener(() => original(...rest));
-    };
+    // A proxy, so that a spy on an app's mock stays a spy.
+    methods[name] = new Proxy(original, {
+      apply(_, __, parameters: unknown[]): unknown {
+        if (res.headersSent) return original.apply(res, parameters);
+        const rest = prepare(parameters);
+        return listener(() => original.apply(res, rest));
+      },
+    });
   }
   hook('writeHead', (parameters) => applyHeadersIn(res, parameters));
   // Node's old name for it goes round every hook.

@@ -23,6 +23,7 @@ export class TokenAnswer {
   #written: readonly string[] = [];
   #isOpenToView = false;
   #isLeaving = false;
+  #shielding: (() => unknown)[] = [];
 
   private constructor(private readonly res: ServerResponse) {
     beforeHeaders(res, (send) => this.#leave(send));
@@ -67,16 +68,22 @@ export class TokenAnswer {
 
   #leave(send: () => unknown): unknown {
     if (this.#isLeaving) return send();
+    this.#unshield();
     this.#writeCookies();
     forbidCaching(this.res);
-    const restore = this.#isOpenToView ? [] : this.#shield();
+    if (!this.#isOpenToView) this.#shielding = this.#shield();
     this.#isLeaving = true;
     try {
       return send();
     } finally {
       this.#isLeaving = false;
-      for (const undo of restore) undo();
+      // Earlier middleware may have put off the sending, and will look at the headers then.
+      if (this.res.headersSent) this.#unshield();
     }
+  }
+
+  #unshield(): void {
+    for (const undo of this.#shielding.splice(0)) undo();
   }
 
   /** The hooks of earlier middleware run after ours. They may not copy or drop the cookies, or allow caching. */

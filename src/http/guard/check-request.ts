@@ -59,6 +59,8 @@ class RequestCheck {
   /** For `debug`: a sentence, or the refusal that was ignored. */
   why: unknown = 'The token is valid.';
   token: string | undefined;
+  /** The token that a renewal has put in its place. */
+  renewed: string | undefined;
   /** `'given'`: the app handed the token to `verifyToken`, so the request may say nothing of it. */
   source: 'request' | 'given' | undefined;
   refusal: Refusal | undefined;
@@ -127,6 +129,7 @@ function renewCookies(check: RequestCheck): MaybePromise<void> {
   if (check.verified || !guard.session || !res) return;
   return andThen(guard.session.renew(req, res, refusal), (token) => {
     if (token === undefined) return;
+    check.renewed = token;
     return andThen(guard.verifyToken(token, req), (verified) => {
       check.verified = verified;
     });
@@ -185,12 +188,12 @@ function isForOthers({ code, failures }: JwtError): boolean {
 }
 
 /** What an earlier guard made of this token must not stay where the app looks for this guard's user. */
-function detachUser({ guard: { userProperty }, req, token }: RequestCheck): void {
-  if (hasAttached(req, userProperty, token)) Reflect.set(req, userProperty, undefined);
+function detachUser({ guard: { userProperty }, req, token, renewed }: RequestCheck): void {
+  if (hasAttached(req, userProperty, renewed ?? token)) Reflect.set(req, userProperty, undefined);
 }
 
 function attach(check: RequestCheck): MaybePromise<Outcome> {
-  const { guard, req, res, outcome, why, token, verified, user } = check;
+  const { guard, req, res, outcome, why, token, renewed, verified, user } = check;
   return andThen(guard.report?.(req, outcome, why), () => {
     if (verified) {
       guard.warnOfAudience(verified.parsed);
@@ -198,7 +201,7 @@ function attach(check: RequestCheck): MaybePromise<Outcome> {
       if (res && cameByCookie(req, token)) keepOutOfCaches(res);
     }
     guard.onAttach?.(req, verified && (check as Pass));
-    addContext(req, guard, check);
+    addContext(req, guard, { token: renewed ?? token, verified, user });
     return outcome;
   });
 }

@@ -23,7 +23,7 @@ export interface AuthContext {
   guard: RuleSettings;
   /** The copy of jwtgate that the guard is from. */
   copy: symbol;
-  /** As the request showed it. Unset where only a refresh cookie came. */
+  /** The one that the guard went by: after a renewal, the new one. */
   token: string | undefined;
   verified: Verified | undefined;
   /** What `loadUser` gave. */

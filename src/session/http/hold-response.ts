@@ -116,6 +116,8 @@ class HeldResponse {
     this.state = 'held';
     this.#undo.push(() => (res.statusCode = statusCode));
     this.#pretend(res, 'headersSent', true);
+    // Older middleware such as express-session asks this instead.
+    if ('_header' in res) this.#pretend(res, '_header', `HTTP/1.1 ${statusCode}\r\n\r\n`);
     // Express closes the connection when a route fails after answering. The answer goes first.
     const socket = http2StreamOf(res) ? undefined : res.socket;
     if (socket) {

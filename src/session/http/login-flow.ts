@@ -94,9 +94,7 @@ export class LoginFlow {
 
   async #refuseOvertaken(begun: LoginAttempt, { sub }: Claims): Promise<void> {
     if (typeof sub !== 'string' || !(await this.revocations.hasOvertaken(begun, sub))) return;
-    const detail =
-      'revokeAll ran while `auth` was at work, so the password may be the old one. If the call is ' +
-      "`auth`'s own, await it natively, or move it to onEvent: revokeAll(sub, { except: sid }).";
+    const detail = 'revokeAll ran while `auth` was at work, so the password may be the old one.';
     throw new JwtError('credentials_invalid', { detail });
   }
 

@@ -28,7 +28,7 @@ export interface TokenPair {
 /** What a record takes from each new access token. */
 export type AfterSigning = Pick<
   Login,
-  'claims' | 'keyProof' | 'lastApp' | 'refreshedAt' | 'expiresAt'
+  'claims' | 'claimsExp' | 'keyProof' | 'lastApp' | 'refreshedAt' | 'expiresAt'
 >;
 
 /** Options of a session's `start`. */
@@ -112,6 +112,7 @@ export class LoginLifecycle {
   ): AfterSigning {
     return {
       claims: this.accessTokens.pack(claims),
+      claimsExp: claims.exp === undefined ? undefined : access.claims.exp,
       ...ownershipMarks(this.policy, access.token, secret),
       ...refreshedTimes(this.policy, login, now),
     };

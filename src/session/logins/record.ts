@@ -35,6 +35,8 @@ export interface Login {
   audiences: readonly string[];
   /** The claims that carry over, as text from the `json` option. */
   claims: string;
+  /** In seconds. If the claims came with an `exp`, when the token that they came for expires. */
+  claimsExp?: number | undefined;
   secretHash: string;
   salt: string;
   /** Which refresh token is the current one. */

@@ -213,13 +213,14 @@ export class Refresher {
     let before = read;
     const login = await this.logins.update(read.id, (stored) => {
       before = stored;
-      const claims = stored.claims === read.claims ? changes.claims : stored.claims;
+      const { claims, claimsExp } = stored.claims === read.claims ? changes : stored;
+      const refreshed = { ...changes, claims, claimsExp };
       if (takesNewToken && isCurrent(stored, presented))
-        return { ...rotate(stored, presented, now, graceMs), ...changes, claims };
+        return { ...rotate(stored, presented, now, graceMs), ...refreshed };
       // A client that never gets our answers is active all the same.
       const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
-      if (isDue && awaitsSuccessor(stored, presented)) return { ...stored, ...changes, claims };
-      return claims === stored.claims ? stored : { ...stored, claims };
+      if (isDue && awaitsSuccessor(stored, presented)) return { ...stored, ...refreshed };
+      return claims === stored.claims ? stored : { ...stored, claims, claimsExp };
     });
     if (!login) throw refreshInvalid('The login ended during the refresh.');
     // With no grace, even losing a race is reuse.
@@ -230,10 +231,11 @@ export class Refresher {
     return login;
   }
 
-  /** Swaps the access token for one that has the record's claims, and the same `exp` and `jti`. */
+  /** Swaps the access token for one that has the record's claims, the same `jti` and no later `exp`. */
   async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
     const { login, access } = refreshed;
-    const [now, exp] = [this.clock(), access.claims.exp as number];
+    const now = this.clock();
+    const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
     if (exp * 1000 <= now) return refreshed;
     const claims = { ...this.accessTokens.unpack(login), exp, jti: access.claims.jti };
     return { ...refreshed, access: await this.lifecycle.signAccessToken(claims, login, now, req) };

@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
-import { awaitAs, findAwaiters } from '../../base/awaiters';
-import { sharedValue } from '../../base/copies';
+import { warningOnce } from '../../base/warnings';
 import type { LoginRecord, SessionStore } from '../../stores/store';
+import type { Claims } from '../../token/types';
+import { collectCalls, noteCall, type RevokeCall } from './own-revocations';
 import { FORMAT_VERSION, newIdFor } from './record';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
 
@@ -14,6 +14,10 @@ const MAX_RIVAL_COUNTERS = 1000;
 const MAX_MARKERS_PER_SUBJECT = 16;
 const MARKER_LIFE_MS = 3_600_000;
 
+const AUTH_REPEATED =
+  '`auth` and `claims` run twice for each login, to make sure that a call of revokeAll is their ' +
+  'own. To avoid that, await the call at once, in native async functions (target ES2017 or later).';
+
 /** A place in the order of revocations. A counter that has expired starts anew under another id. */
 interface Position {
   counter: string | undefined;
@@ -23,12 +27,9 @@ interface Position {
 /** A check of credentials, from its beginning. */
 export interface LoginAttempt extends Position {
   beganAt: number;
-  /** The markers of the revocations that it awaited itself, as when `auth` logs out the user's other devices. */
-  ownMarkers: string[];
+  /** The revocations of its subject that it made itself. */
+  ownCalls: readonly RevokeCall[];
 }
-
-/** The attempts that are under way, by the name of the function that awaits each. */
-const attempts = sharedValue('loginAttempts', new Map<unknown, LoginAttempt>());
 
 function newRecord(owner: string, lifeMs: number, content?: Position): LoginRecord {
   const data = JSON.stringify({ version: FORMAT_VERSION, ...content });
@@ -51,39 +52,28 @@ async function createCounter(store: SessionStore): Promise<LoginRecord> {
 
 /** Finds out whether a subject was revoked while its credentials were being checked. */
 export class Revocations {
+  readonly #warnOfRepeat = warningOnce('auth_repeated');
+
   constructor(private readonly store: StoreAccess) {}
 
   /** To be called before the subject's logins are removed. */
-  async record(subject: string): Promise<void> {
-    const markerId = await this.store.ask(async (store) => {
-      const counter = (await store.list(COUNTER_OWNER))[0] ?? (await createCounter(store));
-      const count = counter.revision + 1;
-      // Losing this write is as good as winning it: someone has raised the count since our read.
-      await store.replace({
-        ...counter,
-        revision: count,
-        expiresAt: Date.now() + 2 * MARKER_LIFE_MS,
-      });
-      const owner = ownerFor('revocation', subject);
-      const marker = newRecord(owner, MARKER_LIFE_MS, { counter: counter.id, count });
-      await store.add(marker, MAX_MARKERS_PER_SUBJECT);
-      return marker.id;
-    });
-    if (attempts.size === 0) return;
-    for (const name of await findAwaiters()) attempts.get(name)?.ownMarkers.push(markerId);
+  record(subject: string): Promise<void> {
+    const owner = ownerFor('revocation', subject);
+    const id = newIdFor(owner);
+    return noteCall(subject, id, this.#addMarker(owner, id));
   }
 
   /** Runs the app's check of credentials. */
-  async watch<T>(check: () => Promise<T>): Promise<[result: T, attempt: LoginAttempt]> {
-    const beganAt = Date.now();
-    const attempt = { ...(await this.store.ask(readPosition)), beganAt, ownMarkers: [] };
-    const name = `login ${randomUUID()}`;
-    attempts.set(name, attempt);
-    try {
-      return [await awaitAs(name, check), attempt];
-    } finally {
-      attempts.delete(name);
-    }
+  async watch<T extends { claims: Claims }>(check: () => Promise<T>): Promise<[T, LoginAttempt]> {
+    const [result, attempt] = await this.#attempt(check);
+    if (attempt.ownCalls.every(({ isAwaited }) => isAwaited)) return [result, attempt];
+    // The call may be another request's. A second check reads the password after it, and only a
+    // call that is the check's own comes again.
+    await Promise.allSettled(attempt.ownCalls.map(({ stored }) => stored));
+    const [secondResult, second] = await this.#attempt(check);
+    if (second.ownCalls.length === 0) return [result, { ...attempt, ownCalls: [] }];
+    this.#warnOfRepeat(AUTH_REPEATED);
+    return [secondResult, second];
   }
 
   /** To be called after the login is added: a revocation that this misses will remove it. */
@@ -97,8 +87,33 @@ export class Revocations {
         const { counter, count } = parseData(data) as Position;
         const isLater =
           counter === attempt.counter ? count > attempt.count : counter === latest.counter;
-        return isLater && !attempt.ownMarkers.includes(id);
+        return isLater && !attempt.ownCalls.some(({ markerId }) => markerId === id);
       });
+    });
+  }
+
+  async #attempt<T extends { claims: Claims }>(
+    check: () => Promise<T>,
+  ): Promise<[T, LoginAttempt]> {
+    const beganAt = Date.now();
+    const position = await this.store.ask(readPosition);
+    const [result, calls] = await collectCalls(check);
+    const ownCalls = calls.filter(({ subject }) => subject === result.claims.sub);
+    return [result, { ...position, beganAt, ownCalls }];
+  }
+
+  async #addMarker(owner: string, id: string): Promise<void> {
+    await this.store.ask(async (store) => {
+      const counter = (await store.list(COUNTER_OWNER))[0] ?? (await createCounter(store));
+      const count = counter.revision + 1;
+      // Losing this write is as good as winning it: someone has raised the count since our read.
+      await store.replace({
+        ...counter,
+        revision: count,
+        expiresAt: Date.now() + 2 * MARKER_LIFE_MS,
+      });
+      const marker = newRecord(owner, MARKER_LIFE_MS, { counter: counter.id, count });
+      await store.add({ ...marker, id }, MAX_MARKERS_PER_SUBJECT);
     });
   }
 }

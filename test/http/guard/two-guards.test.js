@@ -55,6 +55,15 @@ describe('but leaves it', () => {
       .expect(200, /ada/);
   });
 
+  test('if it refuses the refresh cookie of other sessions, while the first one renews', async () => {
+    const cookies = { accessName: 'staff', refreshName: 'staff_refresh' };
+    const staff = await serveSessions({ cookies }, { credentialsOptional: true });
+    const shop = await serveSessions({ cookies: true }, {}, staff.guard);
+    const jar = [jarOf(await shop.logIn())[1], jarOf(await staff.logIn('bo'))[1]];
+    await staff.sessions.revokeAll('bo');
+    expect(await whoIs(shop, jar)).toBe('ada');
+  });
+
   test("if it is another library's", async () => {
     const passport = (req, res, next) => ((req.user = { sub: 'bo' }), next());
     await request(guarded(passport, optional(gone)))

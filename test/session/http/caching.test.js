@@ -3,11 +3,13 @@ const { writeFileSync } = require('node:fs');
 const { ServerResponse } = require('node:http');
 const net = require('node:net');
 const { join } = require('node:path');
+const { Readable } = require('node:stream');
 const polkaCompression = require('@polka/compression');
 const apicache = require('apicache');
 const compression = require('compression');
 const cookieParser = require('cookie-parser');
 const express = require('express');
+const session = require('express-session');
 const express4 = require('express4');
 const request = require('supertest');
 const { authenticate, createSigner, fromCookie, jwtMiddleware } = require('jwtgate');
@@ -155,10 +157,20 @@ describe('apicache', () => {
     caches.splice(0).forEach((cache) => cache.getIndex().all.forEach((key) => cache.clear(key))),
   );
 
+  /** As middleware does that rewrites the body, and takes its time. */
+  function endsLater(req, res, next) {
+    const { end } = res;
+    res.end = (...all) => (setImmediate(() => end.apply(res, all)), res);
+    next();
+  }
+  const expressSession = session({ secret: 'any', resave: false, saveUninitialized: false });
+
   const STACKS = {
     'before the guard': (guard) => [cached(), guard],
     'after the guard': (guard) => [guard, cached()],
     'before compression and the guard': (guard) => [cached(), compression(), guard],
+    'before middleware that ends later, and the guard': (guard) => [cached(), endsLater, guard],
+    'after the guard and express-session': (guard) => [guard, expressSession, cached()],
     'between two guards': (guard) => [guard, cached(), guard],
   };
   const ROUTES = {
@@ -209,6 +221,14 @@ describe('apicache', () => {
     socket.write(`GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nCookie: ${jar[1]}\r\n\r\n`);
     expect(`${Buffer.concat(await socket.toArray())}`).toContain('refresh_token=');
     expect(setCookies(await visit(site, []).expect('news'))).toEqual([]);
+  });
+
+  test('lets express-session add its cookie to a renewal whose answer is a stream', async () => {
+    const { api, jar } = await logIn(expressSession, cached(), (req, res) => {
+      req.session.visits = 1;
+      Readable.from(['ne', 'ws']).pipe(res);
+    });
+    expect(jarOf(await visit(api, jar.slice(1)).expect('news'))).toHaveLength(3);
   });
 
   test('stores no cookie of a login', async () => {
@@ -273,4 +293,21 @@ test("a renewal's cookies reach a stand-in that is read at once, or whose `end` 
   res.end();
   await ended;
   expect(res.getHeaders()['set-cookie']).toHaveLength(2);
+});
+
+test("the spies on an app's mock response stay spies", async () => {
+  const mock = () => ({ setHeader: jest.fn(), getHeader: jest.fn(), end: jest.fn() });
+  const [page, login] = [mock(), mock()];
+  const cookie = `token=${await createSigner(jwt)({})}`;
+  const guard = jwtMiddleware({ ...jwt, extractor: fromCookie('token') });
+  guard({ method: 'GET', url: '/', headers: { cookie } }, page, () => page.end('page'));
+  expect(page.end).toHaveBeenCalledWith('page');
+  expect(page.setHeader).toHaveBeenCalledWith('Cache-Control', 'private, no-store');
+
+  const route = authenticate({ ...jwt, auth: () => true });
+  await new Promise((resolve) => {
+    login.end.mockImplementation(resolve);
+    route({ method: 'POST', headers: {}, body: LOGIN }, login);
+  });
+  expect(login.end).toHaveBeenCalledWith(expect.stringContaining('access_token'));
 });

@@ -80,6 +80,31 @@ test('a slow page does not put the earlier claims back into the cookie', async (
   expect(decodeUnverified(access.split('=')[1]).claims).toMatchObject({ org: 'second', exp, jti });
 });
 
+test.each([
+  [10, { org: 'second', secondsLeft: 50 }],
+  [70, { org: 'first', secondsLeft: 830 }],
+])(
+  'a page that takes %i s more prolongs no claims that came with an `exp`',
+  async (seconds, expected) => {
+    const [arrived, release] = [deferred(), deferred()];
+    const hold = (req, res) => (arrived.resolve(), release.promise.then(() => res.end()));
+    const now = () => api.clock.now() / 1000;
+    const onRefresh = (given, req) => ({
+      ...switchOrg(given, req),
+      exp: req.headers.org && now() + 60,
+    });
+    const api = await serveSessions({ cookies: true, claims, onRefresh }, {}, hold);
+    const jar = jarOf(await api.logIn()).slice(1);
+    const slow = visit(api, jar).then(jarOf);
+    await arrived.promise;
+    await api.post('/refresh').set({ Cookie: jar, org: 'second' }).expect(200);
+    api.clock.advance(seconds);
+    release.resolve();
+    const { org, exp } = decodeUnverified((await slow)[0].split('=')[1]).claims;
+    expect({ org, secondsLeft: exp - now() }).toEqual(expected);
+  },
+);
+
 test('a change is kept also where the answer can carry no cookies', async () => {
   const api = await serveSessions({ cookies: true, claims, onRefresh: switchOrg });
   const late = await listen(

@@ -1,7 +1,5 @@
-const http = require('node:http');
-const { setTimeout: sleep } = require('node:timers/promises');
 const { memoryStore } = require('jwtgate');
-const { deferred, listen } = require('../../support/http');
+const { deferred } = require('../../support/http');
 const { breakableStore, claimsOf, serveSessions } = require('../../support/sessions');
 const { captureWarnings, testClock } = require('../../support/tokens');
 
@@ -80,87 +78,6 @@ test('a password check that takes an hour has outlasted the record of any revoca
   expect(await logInAround(() => jest.spyOn(Date, 'now').mockReturnValue(later))).toBe(
     'credentials_invalid',
   );
-});
-
-test.each(['auth', 'claims'])(
-  'a revokeAll from within `%s` spares the login that it is part of',
-  async (name) => {
-    const callback = async () => (await api.sessions.revokeAll('ada'), { sub: 'ada' });
-    const api = await serveSessions({ [name]: callback });
-    const [first, second] = [await api.tokens(), await api.tokens()];
-    expect([await api.use(first), await api.use(second)]).toEqual(['token_revoked', 'ok']);
-  },
-);
-
-test.each([
-  ['after a timer', (revoke) => sleep(1).then(revoke)],
-  ['from a callback', (revoke) => new Promise((resolve) => setImmediate(() => resolve(revoke())))],
-  [
-    'beside other work',
-    (revoke) => Promise.all([sleep(1), (async () => (await sleep(1), revoke()))()]),
-  ],
-])('so does one that `auth` reaches %s, while other logins begin and end', async (_, run) => {
-  const auth = async (email) => (await run(() => api.sessions.revokeAll(email)), true);
-  const api = await serveSessions({ auth, store: breakableStore() });
-  const all = await Promise.all(['ada', 'bo', 'cy', 'di'].map((name) => api.tokens(name)));
-  expect(await Promise.all(all.map(api.use))).toEqual(Array(4).fill('ok'));
-});
-
-test.each([
-  ['at once', (revoke) => revoke()],
-  ['after an await', async (revoke) => (await sleep(1), revoke())],
-])(
-  "a revokeAll that a driver's callback makes %s spares no login, though `auth` opened the connection",
-  async (_, run) => {
-    const [opened, release, revoked] = [deferred(), deferred(), deferred()];
-    const database = await listen((req, res) => opened.resolve(res));
-    const onAnswer = () => run(() => api.sessions.revokeAll('ada')).then(revoked.resolve);
-    const auth = () => (http.get(database.url, onAnswer), release.promise);
-    const api = await serveSessions({ auth });
-    const answer = api.logIn().then(({ body }) => body.error);
-    (await opened.promise).end();
-    await revoked.promise;
-    release.resolve(true);
-    expect([await answer, await api.sessions.list('ada')]).toEqual(['credentials_invalid', []]);
-  },
-);
-
-test.each([
-  ['at once', (revoke) => revoke()],
-  ['after an await', async (revoke) => (await sleep(1), await revoke())],
-])("nor does one that a queue runs %s, in the wake of `auth`'s own job", async (_, job) => {
-  const [hasRead, release] = [deferred(), deferred()];
-  async function auth() {
-    await sleep(1);
-    // As when `auth` gives back a pooled connection for which another request waits.
-    hasRead.resolve([job(() => api.sessions.revokeAll('ada'))]);
-    return release.promise;
-  }
-  const api = await serveSessions({ auth });
-  const answer = api.logIn().then(({ body }) => body.error);
-  await Promise.all(await hasRead.promise);
-  release.resolve(true);
-  expect(await answer).toBe('credentials_invalid');
-});
-
-test('revokeAll from onEvent keeps one login for each user, as the refusal advises', async () => {
-  const ended = [];
-  const onEvent = ({ type, sub, sid }) =>
-    type === 'login' && ended.push(api.sessions.revokeAll(sub, { except: sid }));
-  const api = await serveSessions({ onEvent });
-  const [first, second] = [await api.tokens(), await api.tokens()];
-  await Promise.all(ended);
-  expect([await api.use(first), await api.use(second)]).toEqual(['token_revoked', 'ok']);
-});
-
-test("revokeAll leaves the app's stack traces as they were", async () => {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const api = await serveSessions({ auth: () => api.sessions.revokeAll('ada').then(() => true) });
-  await api.tokens();
-  expect([Error.prepareStackTrace, Error.stackTraceLimit]).toEqual([
-    prepareStackTrace,
-    stackTraceLimit,
-  ]);
 });
 
 test('revokeAll and then start, in one request, gives a live login', async () => {

@@ -1,14 +1,13 @@
-// AsyncLocalStorage tells where a call came from, not whom it is for: a pool or a queue runs one
-// request's callback in the context of another. V8's async stack trace follows who awaits whom.
+// V8's async stack trace shows who awaits a function, as far as each link is a native promise.
 
-/** Awaits `work` in a function of this name, which `findAwaiters` then shows. */
+/** Awaits `work` in a function of this name, which `isAwaitedBy` then finds. */
 export function awaitAs<T>(name: string, work: () => Promise<T>): Promise<T> {
   const named = { [name]: async (): Promise<T> => await work() };
   return (named[name] as () => Promise<T>)();
 }
 
-/** The names of the async functions that wait for the caller, however indirectly. */
-export async function findAwaiters(): Promise<unknown[]> {
+/** Whether an async function of this name is seen to wait for the caller, however indirectly. */
+export async function isAwaitedBy(awaiter: string): Promise<boolean> {
   // Now the stack has no synchronous caller, who may not be waiting at all.
   await Promise.resolve();
   const wanted = {
@@ -24,5 +23,5 @@ export async function findAwaiters(): Promise<unknown[]> {
   for (const [name, value] of Object.entries(wanted)) Reflect.set(Error, name, value);
   const names: unknown = new Error().stack;
   for (const [name, value] of earlier) Reflect.set(Error, name, value);
-  return Array.isArray(names) ? (names as unknown[]) : [];
+  return Array.isArray(names) && names.includes(awaiter);
 }

@@ -1,0 +1,55 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { randomUUID } from 'node:crypto';
+import { awaitAs, isAwaitedBy } from '../../base/async-stack';
+import { sharedValue } from '../../base/copies';
+
+// `auth` may call `revokeAll` to log out the user's other devices, which must spare its own login.
+// The async context alone cannot tell such a call: a pool runs one request's callback in the context
+// of another. Nor can the async stack: `auth` may wait in a queue behind another request's call.
+
+/** A call of `revokeAll` in the async context of a check of credentials. */
+export interface RevokeCall {
+  subject: string;
+  markerId: string;
+  stored: Promise<void>;
+  /** Whether the check was also seen to await it, which makes it the check's own. */
+  isAwaited: boolean;
+}
+
+interface Check {
+  name: string;
+  calls: RevokeCall[];
+}
+
+const checks = sharedValue('credentialChecks', {
+  current: new AsyncLocalStorage<Check>(),
+  underWay: new Set<Check>(),
+});
+
+/** Runs a check of credentials, and gives the calls that were made in its context. */
+export async function collectCalls<T>(run: () => Promise<T>): Promise<[T, RevokeCall[]]> {
+  const check: Check = { name: `login ${randomUUID()}`, calls: [] };
+  checks.underWay.add(check);
+  try {
+    return [await checks.current.run(check, awaitAs<T>, check.name, run), check.calls];
+  } finally {
+    checks.underWay.delete(check);
+    // Before Node 24, following a context slows every promise in the process.
+    if (checks.underWay.size === 0) checks.current.disable();
+  }
+}
+
+/** Waits until the marker is stored, and tells the check in whose context this runs. */
+export async function noteCall(
+  subject: string,
+  markerId: string,
+  stored: Promise<void>,
+): Promise<void> {
+  const check = checks.current.getStore();
+  // A connection keeps the context of the check that opened it for as long as it lives.
+  if (!check || !checks.underWay.has(check)) return stored;
+  const call = { subject, markerId, stored, isAwaited: false };
+  check.calls.push(call);
+  await stored;
+  call.isAwaited = await isAwaitedBy(check.name);
+}
