@@ -188,12 +188,16 @@ function isForOthers({ code, failures }: JwtError): boolean {
 }
 
 /** What an earlier guard made of this token must not stay where the app looks for this guard's user. */
-function detachUser({ guard: { userProperty }, req, token, renewed }: RequestCheck): void {
-  if (hasAttached(req, userProperty, renewed ?? token)) Reflect.set(req, userProperty, undefined);
+function detachUser(check: RequestCheck): void {
+  const {
+    req,
+    guard: { userProperty },
+  } = check;
+  if (hasAttached(req, userProperty, check)) Reflect.set(req, userProperty, undefined);
 }
 
 function attach(check: RequestCheck): MaybePromise<Outcome> {
-  const { guard, req, res, outcome, why, token, renewed, verified, user } = check;
+  const { guard, req, res, outcome, why, token, verified, user } = check;
   return andThen(guard.report?.(req, outcome, why), () => {
     if (verified) {
       guard.warnOfAudience(verified.parsed);
@@ -201,7 +205,7 @@ function attach(check: RequestCheck): MaybePromise<Outcome> {
       if (res && cameByCookie(req, token)) keepOutOfCaches(res);
     }
     guard.onAttach?.(req, verified && (check as Pass));
-    addContext(req, guard, { token: renewed ?? token, verified, user });
+    addContext(req, guard, check);
     return outcome;
   });
 }

@@ -23,8 +23,10 @@ export interface AuthContext {
   guard: RuleSettings;
   /** The copy of jwtgate that the guard is from. */
   copy: symbol;
-  /** The one that the guard went by: after a renewal, the new one. */
+  /** As the request showed it. Unset where only a refresh cookie came. */
   token: string | undefined;
+  /** The token that a renewal has put in its place. */
+  renewed?: string | undefined;
   verified: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
@@ -43,10 +45,19 @@ type WithContext = object & { [CONTEXT]?: AuthContext };
 export function addContext(
   req: WithContext,
   guard: RuleSettings,
-  { token, verified, user }: Pick<AuthContext, 'token' | 'verified' | 'user'>,
+  { token, renewed, verified, user }: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user'>,
 ): void {
   const earlier = req[CONTEXT];
-  req[CONTEXT] = { guard, copy: THIS_COPY, token, verified, user, call: undefined, earlier };
+  req[CONTEXT] = {
+    guard,
+    copy: THIS_COPY,
+    token,
+    renewed,
+    verified,
+    user,
+    call: undefined,
+    earlier,
+  };
 }
 
 function findLatest(
@@ -62,14 +73,14 @@ function findLatest(
 export function hasAttached(
   req: WithContext,
   property: string,
-  token: string | undefined,
+  { token, renewed }: Pick<AuthContext, 'token' | 'renewed'>,
 ): boolean {
   const latest = findLatest(
     req,
     ({ guard, verified, call }) =>
       !!verified && call === undefined && guard.userProperty === property,
   );
-  return latest !== undefined && latest.token === token;
+  return [token, renewed].some((one) => one && (one === latest?.token || one === latest?.renewed));
 }
 
 function without(context: AuthContext | undefined, old: AuthContext): AuthContext | undefined {

@@ -107,7 +107,7 @@ export class SessionCookies {
     if (!res.socket) answer.showCookies();
   }
 
-  #linesFor({ access, login, secret }: TokenPair): string[] {
+  #linesFor({ access, login, secret, isOutdated }: TokenPair): string[] {
     const loginSeconds = ((login.expiresAt ?? Infinity) - login.refreshedAt) / 1000;
     const isRemembered = login.remember !== false;
     const lines = this.#lines(
@@ -122,7 +122,7 @@ export class SessionCookies {
           'and proxy_buffers 8 16k.',
       );
     }
-    return lines;
+    return isOutdated ? lines.slice(-1) : lines;
   }
 
   #lines(access: CookieValue, refresh: CookieValue): [string, ...string[]] {

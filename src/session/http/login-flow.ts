@@ -94,7 +94,9 @@ export class LoginFlow {
 
   async #refuseOvertaken(begun: LoginAttempt, { sub }: Claims): Promise<void> {
     if (typeof sub !== 'string' || !(await this.revocations.hasOvertaken(begun, sub))) return;
-    const detail = 'revokeAll ran while `auth` was at work, so the password may be the old one.';
+    const detail =
+      'revokeAll ran while `auth` was at work, so the password may be the old one. If the call is ' +
+      "`auth`'s own, await it in `auth` itself, outside any driver's callback or queue.";
     throw new JwtError('credentials_invalid', { detail });
   }
 

@@ -23,6 +23,8 @@ export interface TokenPair {
   access: SignedToken;
   login: Login;
   secret: string;
+  /** The access token has claims that a racing request has replaced, so no cookie should keep it. */
+  isOutdated?: boolean;
 }
 
 /** What a record takes from each new access token. */

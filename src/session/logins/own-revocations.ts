@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { randomUUID } from 'node:crypto';
 import { awaitAs, isAwaitedBy } from '../../base/async-stack';
 import { sharedValue } from '../../base/copies';
+import type { Claims } from '../../token/types';
 
 // `auth` may call `revokeAll` to log out the user's other devices, which must spare its own login.
 // The async context alone cannot tell such a call: a pool runs one request's callback in the context
@@ -26,12 +27,15 @@ const checks = sharedValue('credentialChecks', {
   underWay: new Set<Check>(),
 });
 
-/** Runs a check of credentials, and gives the calls that were made in its context. */
-export async function collectCalls<T>(run: () => Promise<T>): Promise<[T, RevokeCall[]]> {
+/** Runs a check of credentials, and gives the calls for its subject that were made in its context. */
+export async function collectCalls<T extends { claims: Claims }>(
+  run: () => Promise<T>,
+): Promise<[T, RevokeCall[]]> {
   const check: Check = { name: `login ${randomUUID()}`, calls: [] };
   checks.underWay.add(check);
   try {
-    return [await checks.current.run(check, awaitAs<T>, check.name, run), check.calls];
+    const result = await checks.current.run(check, awaitAs<T>, check.name, run);
+    return [result, check.calls.filter(({ subject }) => subject === result.claims.sub)];
   } finally {
     checks.underWay.delete(check);
     // Before Node 24, following a context slows every promise in the process.

@@ -106,7 +106,10 @@ export class Refresher {
     const newest = { ...refreshed, login };
     if (login.claims === refreshed.login.claims) return newest;
     // The client needs its refresh token, even if no access token can be signed now.
-    return this.#withStoredClaims(newest, presenter.req).catch(() => newest);
+    return this.#withStoredClaims(newest, presenter.req).catch(() => ({
+      ...newest,
+      isOutdated: true,
+    }));
   }
 
   /** With `graceFrom: 'used'`, an access token shows that its refresh token has arrived too. */
@@ -236,8 +239,9 @@ export class Refresher {
     const { login, access } = refreshed;
     const now = this.clock();
     const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
-    if (exp * 1000 <= now) return refreshed;
+    if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };
     const claims = { ...this.accessTokens.unpack(login), exp, jti: access.claims.jti };
-    return { ...refreshed, access: await this.lifecycle.signAccessToken(claims, login, now, req) };
+    const signed = await this.lifecycle.signAccessToken(claims, login, now, req);
+    return { ...refreshed, access: signed, isOutdated: false };
   }
 }

@@ -65,15 +65,15 @@ export class Revocations {
 
   /** Runs the app's check of credentials. */
   async watch<T extends { claims: Claims }>(check: () => Promise<T>): Promise<[T, LoginAttempt]> {
-    const [result, attempt] = await this.#attempt(check);
-    if (attempt.ownCalls.every(({ isAwaited }) => isAwaited)) return [result, attempt];
-    // The call may be another request's. A second check reads the password after it, and only a
-    // call that is the check's own comes again.
-    await Promise.allSettled(attempt.ownCalls.map(({ stored }) => stored));
-    const [secondResult, second] = await this.#attempt(check);
-    if (second.ownCalls.length === 0) return [result, { ...attempt, ownCalls: [] }];
+    const begun = { beganAt: Date.now(), ...(await this.store.ask(readPosition)) };
+    const [result, calls] = await collectCalls(check);
+    if (calls.every(({ isAwaited }) => isAwaited)) return [result, { ...begun, ownCalls: calls }];
+    // A call may be another request's. The check's own come again when it runs again.
+    await Promise.allSettled(calls.map(({ stored }) => stored));
+    const [repeatedResult, repeated] = await collectCalls(check);
+    if (repeated.length !== calls.length) return [result, { ...begun, ownCalls: [] }];
     this.#warnOfRepeat(AUTH_REPEATED);
-    return [secondResult, second];
+    return [repeatedResult, { ...begun, ownCalls: [...calls, ...repeated] }];
   }
 
   /** To be called after the login is added: a revocation that this misses will remove it. */
@@ -90,16 +90,6 @@ export class Revocations {
         return isLater && !attempt.ownCalls.some(({ markerId }) => markerId === id);
       });
     });
-  }
-
-  async #attempt<T extends { claims: Claims }>(
-    check: () => Promise<T>,
-  ): Promise<[T, LoginAttempt]> {
-    const beganAt = Date.now();
-    const position = await this.store.ask(readPosition);
-    const [result, calls] = await collectCalls(check);
-    const ownCalls = calls.filter(({ subject }) => subject === result.claims.sub);
-    return [result, { ...position, beganAt, ownCalls }];
   }
 
   async #addMarker(owner: string, id: string): Promise<void> {

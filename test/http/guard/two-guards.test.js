@@ -35,6 +35,18 @@ describe("a second, optional guard takes the first one's req.user away", () => {
     api.clock.advance(seconds);
     expect(await whoIs(api, jar)).toBe('anonymous');
   });
+
+  test.each([
+    ['first', { maxAge: '1m' }, {}],
+    ['second', {}, { maxAge: '1m' }],
+  ])('when only the %s guard renews', async (_, ofFirst, ofSecond) => {
+    let second;
+    const api = await serveSessions({ cookies: true }, ofFirst, (...all) => second(...all));
+    second = api.sessions.middleware({ credentialsOptional: true, ...gone, ...ofSecond });
+    const jar = jarOf(await api.logIn());
+    api.clock.advance(120);
+    expect(await whoIs(api, jar)).toBe('anonymous');
+  });
 });
 
 describe('but leaves it', () => {

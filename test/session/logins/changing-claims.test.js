@@ -80,19 +80,12 @@ test('a slow page does not put the earlier claims back into the cookie', async (
   expect(decodeUnverified(access.split('=')[1]).claims).toMatchObject({ org: 'second', exp, jti });
 });
 
-test.each([
-  [10, { org: 'second', secondsLeft: 50 }],
-  [70, { org: 'first', secondsLeft: 830 }],
-])(
-  'a page that takes %i s more prolongs no claims that came with an `exp`',
-  async (seconds, expected) => {
+describe('after a racing request has stored claims for a minute, a slow page', () => {
+  async function answerAfter(seconds) {
     const [arrived, release] = [deferred(), deferred()];
     const hold = (req, res) => (arrived.resolve(), release.promise.then(() => res.end()));
-    const now = () => api.clock.now() / 1000;
-    const onRefresh = (given, req) => ({
-      ...switchOrg(given, req),
-      exp: req.headers.org && now() + 60,
-    });
+    const exp = () => api.clock.now() / 1000 + 60;
+    const onRefresh = (given, req) => ({ ...switchOrg(given, req), exp: req.headers.org && exp() });
     const api = await serveSessions({ cookies: true, claims, onRefresh }, {}, hold);
     const jar = jarOf(await api.logIn()).slice(1);
     const slow = visit(api, jar).then(jarOf);
@@ -100,10 +93,21 @@ test.each([
     await api.post('/refresh').set({ Cookie: jar, org: 'second' }).expect(200);
     api.clock.advance(seconds);
     release.resolve();
-    const { org, exp } = decodeUnverified((await slow)[0].split('=')[1]).claims;
-    expect({ org, secondsLeft: exp - now() }).toEqual(expected);
-  },
-);
+    return { api, jar: await slow };
+  }
+
+  test('does not prolong them', async () => {
+    const { jar } = await answerAfter(10);
+    const { org, iat, exp } = decodeUnverified(jar[0].split('=')[1]).claims;
+    expect([org, exp - iat]).toEqual(['second', 50]);
+  });
+
+  test('that outlasts them sends only the refresh cookie', async () => {
+    const { api, jar } = await answerAfter(70);
+    expect(jar).toEqual([expect.stringContaining('refresh_token=')]);
+    await api.post('/refresh').set('Cookie', jar).expect(200);
+  });
+});
 
 test('a change is kept also where the answer can carry no cookies', async () => {
   const api = await serveSessions({ cookies: true, claims, onRefresh: switchOrg });

@@ -1,4 +1,5 @@
 // A revokeAll spares the login whose own `auth` calls it, and no other that is under way.
+const { AsyncResource } = require('node:async_hooks');
 const http = require('node:http');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { deferred, listen } = require('../../support/http');
@@ -100,23 +101,28 @@ describe.each([
   });
 });
 
-test("a password that is reset beside `auth`'s own call, which nothing awaits, lets nobody in", async () => {
-  const [hasRead, release] = [deferred(), deferred()];
-  let password = 'right';
-  async function auth(email, given) {
-    const isRight = given === password;
-    hasRead.resolve();
-    await release.promise;
-    if (isRight) void api.sessions.revokeAll(email);
-    return isRight;
-  }
-  const api = await serveSessions({ auth });
-  const outcome = outcomeOf(api.logIn());
-  await hasRead.promise;
-  password = 'new';
-  await api.sessions.revokeAll('ada');
-  release.resolve();
-  expect(await outcome).toBe('credentials_invalid');
+describe('an `auth` that runs twice, and keeps the user that it has read, is overtaken', () => {
+  const duringRun = (number, meanwhile) => {
+    let runs = 0;
+    return async (api, email) => {
+      if (++runs === number) await meanwhile(api);
+      void api.sessions.revokeAll(email);
+      return true;
+    };
+  };
+  const inItsContext = (api) => void api.sessions.revokeAll('ada');
+  const elsewhere = AsyncResource.bind((api) => api.sessions.revokeAll('ada'));
+
+  test.each([
+    ['its first run', duringRun(1, elsewhere)],
+    ['its second run', duringRun(2, elsewhere)],
+    ['its first run and context', duringRun(1, inItsContext)],
+    ['its second run and context', duringRun(2, inItsContext)],
+  ])('by a reset in %s', async (_, auth) => {
+    captureWarnings();
+    const api = await serveSessions({ auth: (email) => auth(api, email) });
+    expect(await outcomeOf(api.logIn())).toBe('credentials_invalid');
+  });
 });
 
 test("revokeAll leaves the app's stack traces as they were", async () => {
