@@ -7,15 +7,20 @@ import { createSigner } from 'jwtgate';
 const key = process.env.JWT_SECRET || randomBytes(32).toString('hex');
 export const jwt = { key, algorithm: 'HS256' } as const;
 
-export function serve(app: RequestListener, tryIt: (url: string, token: string) => string): Server {
-  const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0.0.1', () => {
-    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-    void createSigner(jwt)({ sub: 'demo', scope: 'orders:read' }).then((token) =>
-      console.log(tryIt(url, token)),
-    );
-  });
+export function listen(app: RequestListener, onListening: (url: string) => void): Server {
+  const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0.0.1', () =>
+    onListening(`http://127.0.0.1:${(server.address() as AddressInfo).port}`),
+  );
   return server.on('error', (error) => {
     console.error(`Cannot start: ${error.message} (set PORT to use another port)`);
     process.exit(1);
+  });
+}
+
+export function serve(app: RequestListener, tryIt: (url: string, token: string) => string): Server {
+  return listen(app, (url) => {
+    void createSigner(jwt)({ sub: 'demo', scope: 'orders:read' }).then((token) =>
+      console.log(tryIt(url, token)),
+    );
   });
 }

@@ -1,11 +1,10 @@
 // An MCP server whose tool knows who is calling.
 // Run: ISSUER=https://your-provider.example npx tsx examples/mcp/server.ts
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import express from 'express';
 import { mcpAuth, type McpAuthInfo } from 'jwtgate/mcp';
+import { listen } from '../demo';
 
 function createTools(): McpServer {
   const tools = new McpServer({ name: 'example', version: '1.0.0' });
@@ -18,8 +17,8 @@ function createTools(): McpServer {
 }
 
 const app = express();
-const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0.0.1', () => {
-  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/mcp`;
+listen(app, (origin) => {
+  const url = `${origin}/mcp`;
 
   app.use(mcpAuth({ url, issuer: process.env.ISSUER, scopes: ['read'] }));
 
@@ -31,8 +30,4 @@ const server = createServer(app).listen(Number(process.env.PORT || 3000), '127.0
   });
   app.all('/mcp', (_req, res) => res.set('Allow', 'POST').sendStatus(405));
   console.log(`Give your MCP client ${url}`);
-});
-server.on('error', (error) => {
-  console.error(`Cannot start: ${error.message} (set PORT to use another port)`);
-  process.exit(1);
 });

@@ -23,8 +23,8 @@ export interface AuthContext {
   guard: RuleSettings;
   /** The copy of jwtgate that the guard is from. */
   copy: symbol;
-  /** As the request showed it. Unset where only a refresh cookie came. */
-  token: string | undefined;
+  /** As the request showed it to middleware. Unset where only a refresh cookie came. */
+  token?: string | undefined;
   /** The token that a renewal has put in its place. */
   renewed?: string | undefined;
   verified: Verified | undefined;
@@ -101,9 +101,9 @@ export function recordCall(
   const old = findLatest(req, (context) => context.guard === guard && context.call !== undefined);
   if (old && (old.call as number) > call) return false;
   const earlier = old ? without(req[CONTEXT], old) : req[CONTEXT];
-  const { token, verified, user } = pass ?? {};
+  const { verified, user } = pass ?? {};
   // A frozen request can be verified all the same.
-  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, token, verified, user, call, earlier });
+  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, verified, user, call, earlier });
   return true;
 }
 
