@@ -4,12 +4,14 @@ import { isLive, type LoginRecord, type SessionStore } from './store';
 const SWEEP_INTERVAL_MS = 60_000;
 const MAX_ONCE_IDS = 500_000;
 const FULL_SWEEP_INTERVAL_MS = 1000;
+/** How many records a sweep visits, or a full store frees, before it lets the event loop go on. */
+const SLICE = 2000;
 
 /** Keeps logins in this process. A restart logs everyone out. */
 export function memoryStore(): SessionStore {
   const owners = new Map<string, Map<string, LoginRecord>>();
   const claimedUntil = new Map<string, number>();
-  let claimsSweptAt = 0;
+  let foundFullAt = 0;
   let sweeper: Partial<NodeJS.Timeout> | undefined;
 
   function liveRecords(owner: string): Map<string, LoginRecord> {
@@ -19,22 +21,50 @@ export function memoryStore(): SessionStore {
     return records;
   }
 
-  function sweepClaims(now: number): void {
-    claimsSweptAt = now;
-    for (const [key, expiresAt] of claimedUntil) if (expiresAt <= now) claimedUntil.delete(key);
+  /** Visits everything, and gives how many records each step has visited. */
+  function* sweep(): Generator<number> {
+    for (const [owner, { size }] of owners) {
+      liveRecords(owner);
+      yield size;
+    }
+    for (const [key, expiresAt] of claimedUntil) {
+      if (expiresAt <= Date.now()) claimedUntil.delete(key);
+      yield 1;
+    }
   }
 
-  // The timer ends with the last record, so that an unused store can itself be freed.
-  function keepSweeping(): void {
-    if (sweeper) return;
-    sweeper = setTimeout(() => {
-      sweeper = undefined;
-      for (const owner of owners.keys()) liveRecords(owner);
-      sweepClaims(Date.now());
-      if (owners.size + claimedUntil.size > 0) keepSweeping();
-    }, SWEEP_INTERVAL_MS);
+  function sweepSlice(steps: Iterator<number>): void {
+    for (let visited = 0; visited < SLICE;) {
+      const step = steps.next();
+      if (step.done) {
+        sweeper = undefined;
+        // The timer ends with the last record, so that an unused store can itself be freed.
+        if (owners.size + claimedUntil.size > 0) keepSweeping();
+        return;
+      }
+      visited += step.value;
+    }
+    sweepAfter(0, steps);
+  }
+
+  function sweepAfter(delayMs: number, steps: Iterator<number>): void {
+    sweeper = setTimeout(() => sweepSlice(steps), delayMs);
     // Under jsdom the timer is a browser's, which ends with its window.
     sweeper.unref?.();
+  }
+
+  function keepSweeping(): void {
+    if (!sweeper) sweepAfter(SWEEP_INTERVAL_MS, sweep());
+  }
+
+  function makeRoomForClaims(now: number): void {
+    // A search that frees less than a slice visits every id, so a flood must not get one for each call.
+    if (now - foundFullAt < FULL_SWEEP_INTERVAL_MS) return;
+    for (const [key, expiresAt] of claimedUntil) {
+      if (expiresAt <= now) claimedUntil.delete(key);
+      if (claimedUntil.size <= MAX_ONCE_IDS - SLICE) return;
+    }
+    foundFullAt = now;
   }
 
   function get(owner: string, id: string): LoginRecord | undefined {
@@ -44,9 +74,7 @@ export function memoryStore(): SessionStore {
 
   function claim(key: string, expiresAt: number, now: number): boolean {
     if (now < (claimedUntil.get(key) ?? 0)) return false;
-    // A sweep visits every id, so a flood must not get one for each call.
-    const maySweep = now - claimsSweptAt >= FULL_SWEEP_INTERVAL_MS;
-    if (claimedUntil.size >= MAX_ONCE_IDS && maySweep) sweepClaims(now);
+    if (claimedUntil.size >= MAX_ONCE_IDS) makeRoomForClaims(now);
     if (claimedUntil.size >= MAX_ONCE_IDS) {
       throw new Error(`the memory store is full, with ${MAX_ONCE_IDS} ids that may be used once`);
     }

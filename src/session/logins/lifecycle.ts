@@ -140,24 +140,23 @@ export class LoginLifecycle {
     return isEnded;
   }
 
-  async revoke(id: string): Promise<void> {
-    // Only the event needs the subject, so a record that cannot be read is removed all the same.
-    const login = await attempt(
-      () => this.emit && this.logins.find(id),
-      (found) => found,
-      () => undefined,
-    );
-    await this.end({ id, subject: login?.subject }, 'revoked');
+  revoke(id: string): Promise<void> {
+    return this.logins.paced(async () => {
+      // Only the event needs the subject, so a record that cannot be read is removed all the same.
+      const login = await attempt(
+        () => this.emit && this.logins.find(id),
+        (found) => found,
+        () => undefined,
+      );
+      await this.end({ id, subject: login?.subject }, 'revoked');
+    });
   }
 
-  async revokeAll(subject: string, except: string | undefined): Promise<void> {
-    try {
-      await this.revocations.record(subject);
-    } finally {
-      // A store that is too full for the record can still remove.
+  revokeAll(subject: string, except: string | undefined): Promise<void> {
+    return this.revocations.revoke(subject, async () => {
       if (except === undefined && !this.emit) await this.logins.removeAll(subject);
       else await this.#revokeEach(subject, except);
-    }
+    });
   }
 
   async #revokeEach(subject: string, except: string | undefined): Promise<void> {

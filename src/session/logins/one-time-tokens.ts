@@ -115,7 +115,9 @@ export function createOneTimeTokens<
         expiresAt,
         data: JSON.stringify(stored),
       };
-      await access.ask((store) => store.add(record, MAX_TOKENS_PER_SUBJECT));
+      await access.paced(async () =>
+        access.ask((store) => store.add(record, MAX_TOKENS_PER_SUBJECT)),
+      );
       return token;
     },
     peek: async (token) => (await find(token)).claims,
@@ -126,7 +128,9 @@ export function createOneTimeTokens<
     },
     async revokeAll(subject) {
       text(subject, 'subject');
-      await access.ask((store) => store.removeAll(ownerFor(kind, subject)));
+      await access.paced(async () =>
+        access.ask((store) => store.removeAll(ownerFor(kind, subject))),
+      );
     },
   };
 }

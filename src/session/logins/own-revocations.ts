@@ -43,7 +43,7 @@ export async function collectCalls<T extends { claims: Claims }>(
   }
 }
 
-/** Waits until the marker is stored, and tells the check in whose context this runs. */
+/** Waits until the revocation is stored, and tells the check in whose context this runs. */
 export async function noteCall(
   subject: string,
   markerId: string,

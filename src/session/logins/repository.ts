@@ -66,6 +66,10 @@ export class LoginRepository {
     return this.#write(owner, (store) => store.removeAll(owner));
   }
 
+  paced<T>(work: () => Promise<T>): Promise<T> {
+    return this.store.paced(work);
+  }
+
   #read(id: string): MaybePromise<{ login: Login; revision: number } | undefined> {
     return this.store.ask((store) =>
       andThen(store.get(ownerOfLogin(id), id), (record) => {

@@ -3,7 +3,10 @@ import type { JwtError } from '../../base/errors';
 import { attempt, type MaybePromise } from '../../base/maybe-async';
 import { OutageMonitor, reasonOf } from '../../base/warnings';
 import type { SessionStore } from '../../stores/store';
+import { BurstQueue } from './burst-queue';
 import { FORMAT_VERSION, OWNER_LENGTH } from './record';
+
+const queues = new WeakMap<SessionStore, BurstQueue>();
 
 /** A store whose every failure comes out as `store_unavailable`. */
 export class StoreAccess {
@@ -22,6 +25,13 @@ export class StoreAccess {
         throw this.failed(`The session store failed: ${reasonOf(thrown)}`, thrown);
       },
     );
+  }
+
+  /** For work that an app may ask for by the thousand. All users of a store share one queue. */
+  paced<T>(work: () => Promise<T>): Promise<T> {
+    const queue = queues.get(this.store) ?? new BurstQueue();
+    queues.set(this.store, queue);
+    return queue.run(work);
   }
 
   failed(detail: string, cause?: unknown): JwtError {

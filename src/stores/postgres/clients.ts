@@ -2,7 +2,7 @@ import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { isList, typeName } from '../../base/values';
 
-/** A pool of `pg`, a client of `postgres`, or PGlite. */
+/** A pool of `pg`, a client of `postgres`, PGlite, Neon's `neon()` or `Bun.SQL`. */
 export type PostgresClient =
   | { query(text: string, values: never[]): unknown }
   | { unsafe(text: string, values: never[]): unknown };
@@ -16,7 +16,7 @@ export type Query = (text: string, values: string[], signal: AbortSignal) => Pro
 type Send = (...call: Parameters<Query>) => unknown;
 
 interface Connection {
-  query(text: string, values: string[]): unknown;
+  query(text: string, values: string[], options?: { fullResults: true }): unknown;
 }
 
 interface Pool {
@@ -73,31 +73,45 @@ function sendThroughSql(sql: Sql): Send {
   };
 }
 
-function senderFor(client: unknown): Send {
+function senderFor(client: unknown): Send | undefined {
   const methods = Object(client) as Record<string, unknown>;
   if (isFunction(methods.unsafe) && isFunction(methods.begin)) {
     const send = sendThroughSql(client as Sql);
     return async (...call) => ({ rows: await send(...call) });
   }
   if (isFunction(methods.connect) && 'idleCount' in methods) return sendThroughPool(client as Pool);
-  if (isFunction(methods.query) && !isFunction(methods.connect)) {
-    return (text, values) => (client as Connection).query(text, values);
-  }
-  throw new ConfigError(
-    'postgresStore takes a pool of pg, a client of postgres, or PGlite, such as new pg.Pool(), ' +
-      `but got ${describeUnfit(client, methods)}.`,
-  );
+  if (!isFunction(methods.query) || isFunction(methods.connect)) return undefined;
+  // Unless it is asked for more, Neon's neon() gives the bare rows.
+  return isFunction(methods.unsafe) && isFunction(methods.transaction)
+    ? (text, values) => (client as Connection).query(text, values, { fullResults: true })
+    : (text, values) => (client as Connection).query(text, values);
 }
 
-function describeUnfit(client: unknown, { then, query }: Record<string, unknown>): string {
-  if (isFunction(then)) return 'a promise. Await it';
-  return isFunction(query)
+/** What has the methods of a client, but would fail each call. */
+function whyUnfit(client: Record<string, unknown>): string | undefined {
+  const { adapter = 'postgres' } = Object(client.options) as { adapter?: unknown };
+  if (isFunction(client.then)) return 'a promise. Await it';
+  if (isFunction(client.unsafe) && adapter !== 'postgres') return 'a Bun.SQL of another database';
+  if (isFunction(client.getConnection) && isFunction(client.escapeId)) return 'a pool of MySQL';
+  if (isFunction(client.getQueryInterface)) return 'Sequelize. Give the store a pool of its own';
+  return undefined;
+}
+
+function describeOther(client: unknown): string {
+  return isFunction((Object(client) as Partial<Connection>).query)
     ? "a single connection, on which the app's ROLLBACK would undo a logout"
     : typeName(client);
 }
 
 export function queryFor(client: unknown): Query {
-  const send = senderFor(client);
+  const unfit = whyUnfit(Object(client) as Record<string, unknown>);
+  const send = unfit === undefined && senderFor(client);
+  if (!send) {
+    throw new ConfigError(
+      'postgresStore takes a pool of pg, a client of postgres, or PGlite, such as new pg.Pool(), ' +
+        `but got ${unfit ?? describeOther(client)}.`,
+    );
+  }
   return async (text, values, signal) => {
     signal.throwIfAborted();
     const { rows } = Object(await send(text, values, signal)) as { rows?: unknown };
@@ -110,11 +124,17 @@ export function queryFor(client: unknown): Query {
 }
 
 function sqlStateOf(error: unknown): unknown {
-  return (Object(error) as { code?: unknown }).code;
+  const { code, errno } = Object(error) as { code?: unknown; errno?: unknown };
+  // Bun.SQL has a name of its own in `code`.
+  return code === 'ERR_POSTGRES_SERVER_ERROR' ? errno : code;
 }
 
 export function isMissingTable(error: unknown): boolean {
   return sqlStateOf(error) === '42P01';
+}
+
+export function isReadOnly(error: unknown): boolean {
+  return sqlStateOf(error) === '25006';
 }
 
 /** Under a stricter isolation than the default, one of two racing statements must run again. */

@@ -5,7 +5,7 @@ import { onceFrom } from '../once';
 import { createSweeper, DEFAULT_TABLE, quoteName, TABLE_CHECKS } from '../sql-table';
 import type { TableOptions } from '../sql-table';
 import { isLive, type LoginRecord, type SessionStore } from '../store';
-import { isConflict, isMissingTable, queryFor, type PostgresClient } from './clients';
+import { isConflict, isMissingTable, isReadOnly, queryFor, type PostgresClient } from './clients';
 import { statementsFor } from './statements';
 
 /** Options of {@link postgresStore}. */
@@ -15,6 +15,8 @@ export interface PostgresStoreOptions extends TableOptions {
 }
 
 const CHECKS: OptionChecks<PostgresStoreOptions> = { ...TABLE_CHECKS, timeout };
+
+const NOT_PRIMARY = 'PostgreSQL is a standby, or read-only. Connect to the primary';
 
 type Stored = Pick<LoginRecord, 'revision' | 'expiresAt' | 'data'> & { order: number };
 type Values = (string | number)[];
@@ -51,6 +53,7 @@ export function postgresStore(
         return await query(text, values.map(String), signal);
       } catch (error) {
         if (isConflict(error)) continue;
+        if (isReadOnly(error)) throw new Error(NOT_PRIMARY, { cause: error });
         if (!mayCreate || !isMissingTable(error)) throw error;
         mayCreate = false;
         await query(sql.create, [], signal);

@@ -36,20 +36,38 @@ const NEXT_ORDER = `(
   SELECT coalesce(max(place) FILTER (WHERE key = ${ID}), max(place) + 1, 1)
   FROM (SELECT key, (value ->> 'order')::bigint AS place FROM ${live('stored.records')}) AS places)`;
 
+/**
+ * A standby may not have heard of a logout, so it is made to refuse this read as it would a write.
+ * That also takes its connection out of a pool of pg, which then looks for the primary anew.
+ */
+function fromPrimary(select: string, absent: string): string {
+  const found = `coalesce((${select})::text, '${absent}')`;
+  return `SELECT CASE WHEN pg_is_in_recovery() THEN txid_current()::text ELSE ${found} END`;
+}
+
 type Name =
   'create' | 'add' | 'get' | 'replace' | 'list' | 'remove' | 'removeAll' | 'once' | 'sweep';
 
 export function statementsFor(table: string): Record<Name, string> {
   return {
     // IF NOT EXISTS would not do: it fails when another instance is creating the table too.
+    // Default privileges may open a new table to others, on Supabase to every visitor.
     create: `
-      DO $$ BEGIN
+      DO $$ DECLARE other text; BEGIN
         CREATE TABLE ${table} (
           owner text COLLATE "C" PRIMARY KEY,
           records jsonb NOT NULL,
           expires_at double precision NOT NULL
         );
         CREATE INDEX ON ${table} (expires_at);
+        REVOKE ALL ON ${table} FROM PUBLIC;
+        FOR other IN
+          SELECT DISTINCT rolname FROM pg_class, aclexplode(relacl), pg_roles
+          WHERE pg_class.oid = '${table}'::regclass AND pg_roles.oid = grantee
+            AND grantee <> relowner AND rolname NOT IN (current_user, session_user)
+        LOOP
+          EXECUTE format('REVOKE ALL ON ${table} FROM %I', other);
+        END LOOP;
       EXCEPTION WHEN duplicate_table OR duplicate_object OR unique_violation THEN NULL;
       END $$`,
 
@@ -59,7 +77,7 @@ export function statementsFor(table: string): Record<Name, string> {
       ON CONFLICT (owner) DO UPDATE
       SET (records, expires_at) = (${columnsFor(`stored.records || ${recordAt(NEXT_ORDER)}`, LIMIT)})`,
 
-    get: `SELECT coalesce(${OWN}::text, 'null') FROM ${table} AS stored WHERE owner = ${OWNER}`,
+    get: fromPrimary(`SELECT ${OWN} FROM ${table} AS stored WHERE owner = ${OWNER}`, 'null'),
 
     replace: `
       UPDATE ${table} AS stored
@@ -68,7 +86,7 @@ export function statementsFor(table: string): Record<Name, string> {
         AND (${OWN} ->> 'revision')::bigint = (${RECORD} ->> 'revision')::bigint - 1
       RETURNING owner`,
 
-    list: `SELECT records::text FROM ${table} WHERE owner = ${OWNER}`,
+    list: fromPrimary(`SELECT records FROM ${table} WHERE owner = ${OWNER}`, '{}'),
 
     remove: `
       UPDATE ${table} AS stored SET (records, expires_at) = (${columnsFor(`stored.records - ${ID}`)})

@@ -12,7 +12,7 @@ interface Commands {
   sendCommand(...parameters: unknown[]): unknown;
 }
 
-/** What looks like a client, but answers with no promise. */
+/** What looks like a client, but answers with no promise or takes other arguments. */
 function whyUnfit(client: Methods): string | undefined {
   if (isFunction(client.then)) return 'a promise. Await it';
   if ((client.options as Methods | undefined)?.legacyMode) {
@@ -24,6 +24,9 @@ function whyUnfit(client: Methods): string | undefined {
   if (isFunction(client.internal_send_command)) return 'node-redis 3 or older. Use 4 or later';
   if (isFunction(client.execAsPipeline) || client.isPipeline === true) {
     return 'a pipeline or transaction. Pass the client itself';
+  }
+  if (isFunction(client.createScript) && isFunction(client.use)) {
+    return "the HTTP client of Upstash. Give node-redis or ioredis the database's rediss:// URL";
   }
   return undefined;
 }

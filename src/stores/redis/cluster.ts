@@ -1,26 +1,86 @@
-const SLOTS = 16_384;
+import { randomInt } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
 
-/** What the Cluster clients of both libraries show of their routing. */
-interface Routing {
-  /** For each slot, node-redis has a shard, and ioredis has addresses with the primary's first. */
-  slots?: ({ master?: { address: string }; 0?: string } | undefined)[];
-  options?: { keyPrefix?: string };
-  _keyPrefix?: string;
+const SLOTS = 16_384;
+const MIN_REFRESH_INTERVAL_MS = 1000;
+const MAX_ROUTING_KEYS = 100;
+
+interface ClusterNode {
+  address: string;
 }
 
-/** CRC-16/XMODEM. A {hash tag} is ignored: it puts all our keys on one node, whichever we name. */
+/** What the Cluster clients of both libraries show of their routing. */
+interface ClusterClient {
+  /** For each slot, node-redis has a shard, and ioredis has addresses with the primary's first. */
+  slots?: ({ master?: ClusterNode; 0?: string } | undefined)[];
+  options?: { keyPrefix?: string };
+  _keyPrefix?: string;
+  /** ioredis. */
+  refreshSlotsCache?(): void;
+  /** node-redis, from version 5. */
+  _slots?: { rediscover(startWith: object): Promise<unknown> };
+  masters: ClusterNode[];
+  replicas: ClusterNode[];
+  nodeClient(node: ClusterNode): Promise<{ ping(): Promise<unknown> }>;
+  sendCommand(routingKey: string, isReadonly: boolean, command: string[]): Promise<unknown>;
+}
+
+/** CRC-16/XMODEM of the key, or of its {hash tag}. */
 function slotOf(key: string): number {
   let crc = 0;
-  for (const byte of Buffer.from(key)) {
+  for (const byte of Buffer.from(/^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key)) {
     crc ^= byte << 8;
     for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? 0x1021 : 0)) & 0xffff;
   }
   return crc % SLOTS;
 }
 
-/** The address to which a Cluster client sends this key. Any other client gives `undefined`. */
-export function primaryOf(client: object, key: string): string | undefined {
-  const { slots, options, _keyPrefix } = client as Routing;
-  const shard = slots?.[slotOf(`${options?.keyPrefix ?? _keyPrefix ?? ''}${key}`)];
-  return shard?.master?.address ?? shard?.[0];
+function anyOf<T>(items: readonly T[]): T | undefined {
+  return items.length > 0 ? items[randomInt(items.length)] : undefined;
+}
+
+/** Where a Cluster client sends each key. For any other client, it knows and does nothing. */
+export class Routing {
+  readonly #client: ClusterClient;
+  #refreshedAt = -Infinity;
+
+  constructor(client: object) {
+    this.#client = client as ClusterClient;
+  }
+
+  primaryOf(key: string): string | undefined {
+    const { slots, options, _keyPrefix } = this.#client;
+    const shard = slots?.[slotOf(`${options?.keyPrefix ?? _keyPrefix ?? ''}${key}`)];
+    return shard?.master?.address ?? shard?.[0];
+  }
+
+  /**
+   * A client learns of a failover from a closed connection or a redirection, and a primary that
+   * hangs gives neither. So after a failed call, the client is made to ask another node.
+   */
+  refreshAfterFailureOf(key: string): void {
+    const [failed, now] = [this.primaryOf(key), performance.now()];
+    if (failed === undefined || now - this.#refreshedAt < MIN_REFRESH_INTERVAL_MS) return;
+    this.#refreshedAt = now;
+    // The next call that fails tries again.
+    this.#refresh(key, failed).catch(() => undefined);
+  }
+
+  async #refresh(key: string, failed: string): Promise<unknown> {
+    const client = this.#client;
+    if (client.refreshSlotsCache) return client.refreshSlotsCache();
+    if (!client._slots) return this.#provokeRedirection(key, failed);
+    const node = anyOf([...client.masters, ...client.replicas].filter((n) => n.address !== failed));
+    const connection = node && (await client.nodeClient(node));
+    // node-redis has one discovery at a time and no limit on it, so this node must not hang too.
+    await connection?.ping();
+    return connection && client._slots.rediscover(connection);
+  }
+
+  /** node-redis 4 can only be told by a MOVED, which another primary answers for this key. */
+  async #provokeRedirection(key: string, failed: string): Promise<unknown> {
+    const names = Array.from({ length: MAX_ROUTING_KEYS }, (_, index) => String(index));
+    const elsewhere = anyOf(names.filter((name) => this.primaryOf(name) !== failed));
+    return elsewhere && this.#client.sendCommand(elsewhere, false, ['HGET', key, '']);
+  }
 }

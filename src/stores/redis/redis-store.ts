@@ -1,13 +1,14 @@
 import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { checkOptions, text, type OptionChecks } from '../../base/option-checks';
-import { Backlog } from '../backlog';
+import { Backlog, type Work } from '../backlog';
 import { onceFrom } from '../once';
 import { evaluatorFor } from './clients';
-import { primaryOf } from './cluster';
+import { Routing } from './cluster';
+import { lostConnectionsOf } from './lost-connections';
 import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE } from './scripts';
 import { isLive, type LoginRecord, type SessionStore } from '../store';
 
-/** A client of node-redis or ioredis, for one server or a Cluster. */
+/** A client of node-redis or ioredis, for one server, Sentinel or a Cluster. */
 export interface RedisClient {
   eval(...parameters: never[]): unknown;
 }
@@ -50,21 +51,38 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   checkOptions('redisStore', options, CHECKS);
   const { prefix = 'jwtgate:' } = options;
   const backlog = new Backlog(toMilliseconds(options.timeout ?? '2s'));
+  const routing = new Routing(client);
+  const lostConnections = lostConnectionsOf(client);
+
+  function run(key: string, work: Work<unknown>): Promise<unknown> {
+    return backlog.run(work, routing.primaryOf(key)).catch((error: unknown) => {
+      routing.refreshAfterFailureOf(key);
+      throw error;
+    });
+  }
 
   function read(script: string, name: string, ...values: string[]): Promise<unknown> {
     const key = prefix + name;
-    return backlog.run(() => evaluate(script, key, values), primaryOf(client, key));
+    return run(key, () => evaluate(script, key, values));
   }
 
-  function write(script: string, name: string, ...values: (string | number)[]): Promise<unknown> {
-    const key = prefix + name;
-    return backlog.run(
-      ({ signal }) => evaluate(script, key, [...values.map(String), wantedUntil(signal)]),
-      primaryOf(client, key),
+  /** Says whether the script made its change. */
+  async function write(
+    script: string,
+    name: string,
+    ...values: (string | number)[]
+  ): Promise<boolean> {
+    const [key, lostBefore] = [prefix + name, lostConnections.count];
+    const answer = await run(key, ({ signal }) =>
+      evaluate(script, key, [...values.map(String), wantedUntil(signal)]),
     );
+    if (Number(answer) === 1) return true;
+    if (lostConnections.count === lostBefore) return false;
+    // A write that is sent again finds its own work, and takes it for another caller's.
+    throw new Error('a connection was lost during a write, which may or may not have counted');
   }
 
-  function put(script: string, record: LoginRecord, ...rest: number[]): Promise<unknown> {
+  function put(script: string, record: LoginRecord, ...rest: number[]): Promise<boolean> {
     const { owner, id, revision, expiresAt, data } = record;
     return write(script, owner, Date.now(), id, revision, expiresAt ?? 0, data, ...rest);
   }
@@ -78,7 +96,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
       const record = value ? toRecord(owner, id, value) : undefined;
       return record && isLive(record) ? record : undefined;
     },
-    replace: async (record) => Number(await put(REPLACE, record)) === 1,
+    replace: (record) => put(REPLACE, record),
     async list(owner) {
       const fields = (await read(LIST, owner)) as unknown[];
       return fields
@@ -86,13 +104,10 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
         .filter(isLive)
         .sort((a, b) => a.order - b.order);
     },
-    remove: async (owner, id) => Number(await write(REMOVE, owner, Date.now(), id)) === 1,
+    remove: (owner, id) => write(REMOVE, owner, Date.now(), id),
     async removeAll(owner) {
       await write(REMOVE_ALL, owner);
     },
-    once: onceFrom(
-      async (key, expiresAt, now) =>
-        Number(await write(ONCE, `once:${key}`, expiresAt - now)) === 1,
-    ),
+    once: onceFrom((key, expiresAt, now) => write(ONCE, `once:${key}`, expiresAt - now)),
   };
 }

@@ -5,7 +5,22 @@
 /** The last argument of each write says whether its caller still waits for it. */
 const IF_WANTED = `if ARGV[#ARGV] ~= '1' then return 0 end`;
 
-const PRELUDE = `${IF_WANTED}
+/**
+ * Gives an answer that no write has vouched for. A demoted primary keeps its clients, and may not
+ * have heard of a logout. It refuses to write, so a write that changes nothing finds it out, on
+ * Redis 6 too. That comes last, since Redis lets a script that has written pass `maxmemory`.
+ * MISCONF is a primary whose disk is full, and whose memory is as good as ever.
+ */
+const AS_PRIMARY = `
+local function asPrimary(answer)
+  pcall(redis.set_repl, redis.REPL_NONE)
+  local probe = redis.pcall('HDEL', KEYS[1], '')
+  if type(probe) == 'table' and not string.find(probe.err, 'MISCONF') then return probe end
+  return answer
+end
+`;
+
+const PRELUDE = `${IF_WANTED}${AS_PRIMARY}
 local key, now, id = KEYS[1], tonumber(ARGV[1]), ARGV[2]
 local logins, own = {}, nil
 local fields = redis.call('HGETALL', key)
@@ -40,8 +55,9 @@ local function expireWithLastLogin()
 end
 `;
 
-/** Arguments: now, id, revision, expiresAt, data, limit. ioredis may send it twice. */
+/** Arguments: now, id, revision, expiresAt, data, limit. Sent twice, it undoes no replacement. */
 export const ADD = `${PRELUDE}
+if own and own.revision > tonumber(ARGV[3]) then return asPrimary(1) end
 table.sort(logins, function(a, b) return a.order < b.order end)
 if not own then
   own = { id = id, order = #logins > 0 and logins[#logins].order + 1 or 1 }
@@ -54,20 +70,21 @@ return 1`;
 
 /** Arguments: now, id, revision, expiresAt, data. */
 export const REPLACE = `${PRELUDE}
-if not own or own.revision ~= ARGV[3] - 1 then return 0 end
+if not own or own.revision ~= ARGV[3] - 1 then return asPrimary(0) end
 write(own)
 expireWithLastLogin()
 return 1`;
 
 /** Arguments: now, id. */
 export const REMOVE = `${PRELUDE}
-if not own then return 0 end
+if not own then return asPrimary(0) end
 drop(own)
 expireWithLastLogin()
 return 1`;
 
 export const REMOVE_ALL = `${IF_WANTED}
-return redis.call('DEL', KEYS[1])`;
+redis.call('DEL', KEYS[1])
+return 1`;
 
 /** Argument: milliseconds to live. */
 export const ONCE = `${IF_WANTED}
@@ -75,5 +92,5 @@ return redis.call('SET', KEYS[1], '1', 'NX', 'PX', ARGV[1]) and 1 or 0`;
 
 // Reads are scripts too: clients send those to the primary, and never answer them from a
 // replica or a client-side cache that has not yet heard of a logout.
-export const GET = `return redis.call('HGET', KEYS[1], ARGV[1])`;
-export const LIST = `return redis.call('HGETALL', KEYS[1])`;
+export const GET = `${AS_PRIMARY}return asPrimary(redis.call('HGET', KEYS[1], ARGV[1]))`;
+export const LIST = `${AS_PRIMARY}return asPrimary(redis.call('HGETALL', KEYS[1]))`;

@@ -1,15 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ConfigError, toError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
-import { isFunction } from '../../base/option-checks';
-import { typeName } from '../../base/values';
-
-/** A `DatabaseSync` of `node:sqlite`, or a database of better-sqlite3. */
-export interface SqliteDatabase {
-  exec(sql: string): unknown;
-  prepare(sql: string): unknown;
-}
+import type { SqliteDatabase } from './drivers';
 
 type Value = string | number | null;
 
@@ -25,24 +17,9 @@ const MAX_PAUSE_MS = 50;
 // app has a transaction open, whose rollback would undo our write, or is iterating over rows.
 const BUSY = /^database (table )?is locked|within a transaction|busy executing a query/;
 
-function whyUnfit(database: unknown): string | undefined {
-  const { exec, prepare, serialize, parallelize, then } = Object(database) as Record<
-    string,
-    unknown
-  >;
-  if (isFunction(then)) return 'a promise. Await it';
-  if (isFunction(serialize) && isFunction(parallelize))
-    return 'one of sqlite3, which uses callbacks';
-  return isFunction(exec) && isFunction(prepare) ? undefined : typeName(database);
-}
-
-export function checkDatabase(database: unknown): void {
-  const unfit = whyUnfit(database);
-  if (unfit === undefined) return;
-  throw new ConfigError(
-    "sqliteStore takes a database of node:sqlite or better-sqlite3, such as new DatabaseSync('logins.db'), " +
-      `but got ${unfit}.`,
-  );
+/** The drivers' errors are no native ones, so a test runner's sandbox does not know them as errors. */
+function messageOf(error: unknown): string {
+  return String((Object(error) as { message?: unknown }).message);
 }
 
 /** The app's database, used so that waiting for a lock never blocks the event loop. */
@@ -87,7 +64,7 @@ export class Connection {
     try {
       this.change('VACUUM INTO NULL');
     } catch (error) {
-      return toError(error).message === 'non-text filename';
+      return messageOf(error) === 'non-text filename';
     } finally {
       Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     }
@@ -98,7 +75,7 @@ export class Connection {
     try {
       return this.#tryNow(work);
     } catch (error) {
-      if (!BUSY.test(toError(error).message)) throw error;
+      if (!BUSY.test(messageOf(error))) throw error;
       return this.#tryUntilFree(work);
     }
   }
@@ -116,7 +93,7 @@ export class Connection {
       try {
         return this.#tryNow(work);
       } catch (error) {
-        const { message } = toError(error);
+        const message = messageOf(error);
         if (!BUSY.test(message)) throw error;
         if (performance.now() < deadline) continue;
         throw new Error(`the database was busy for ${MAX_WAIT_MS} ms: ${message}`, {
@@ -142,7 +119,7 @@ export class Connection {
     try {
       return work();
     } catch (error) {
-      if (createSql === undefined || !toError(error).message.startsWith('no such table'))
+      if (createSql === undefined || !messageOf(error).startsWith('no such table'))
         throw error;
       this.#inTransaction(() => this.database.exec(createSql));
       return work();
@@ -150,14 +127,15 @@ export class Connection {
   }
 
   #inTransaction<T>(work: () => T): T {
-    this.change('BEGIN IMMEDIATE');
+    // libsql leaves a prepared statement running once it has met a lock, and then commits nothing.
+    this.database.exec('BEGIN IMMEDIATE');
     try {
       const result = work();
-      this.change('COMMIT');
+      this.database.exec('COMMIT');
       return result;
     } catch (error) {
       try {
-        this.change('ROLLBACK');
+        this.database.exec('ROLLBACK');
       } catch {
         // After some failures, such as a full disk, SQLite has rolled back by itself.
       }

@@ -3,7 +3,8 @@ import { checkOptions } from '../../base/option-checks';
 import { onceFrom } from '../once';
 import { createSweeper, DEFAULT_TABLE, TABLE_CHECKS, type TableOptions } from '../sql-table';
 import type { LoginRecord, SessionStore } from '../store';
-import { checkDatabase, Connection, type SqliteDatabase } from './connection';
+import { Connection } from './connection';
+import { checkDatabase, type SqliteDatabase } from './drivers';
 import { statementsFor } from './statements';
 
 /** Options of {@link sqliteStore}. */

@@ -10,7 +10,7 @@ const { describeUnless } = require('../../support/installed');
 const { idsIn, newRecord } = require('../support/records');
 const { scratchFolder } = require('../../support/scratch');
 const { serveSessions } = require('../../support/sessions');
-const { SQLITE_DRIVERS } = require('../support/sql-drivers');
+const { load, SQLITE_DRIVERS } = require('../support/sql-drivers');
 const { captureWarnings, jwt, mistake } = require('../../support/tokens');
 
 for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
@@ -87,6 +87,26 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
       expect(warnings[0].message).toMatch(/busy for 2000 ms: database is locked/);
       other.exec('COMMIT');
       expect(await api.use(tokens)).toBe('ok');
+    });
+
+    test.each([
+      ['WAL', 'remove'],
+      ['DELETE', 'remove'],
+      ['DELETE', 'get'],
+    ])("in %s mode, the app's writes are committed after %s met a lock", async (mode, method) => {
+      db.exec(`PRAGMA journal_mode = ${mode}; CREATE TABLE orders (id)`);
+      const [other, record] = [open(), newRecord()];
+      await store.add(record, 9);
+      await store.get(record.owner, record.id);
+      other.exec('BEGIN EXCLUSIVE');
+      const waiting = store[method](record.owner, record.id);
+      other.exec('COMMIT');
+      const countOrders = () => other.prepare('SELECT * FROM orders').all().length;
+      db.exec('INSERT INTO orders VALUES (1)');
+      expect(countOrders()).toBe(1);
+      expect(await waiting).toBeTruthy();
+      db.exec('INSERT INTO orders VALUES (2)');
+      expect(countOrders()).toBe(2);
     });
 
     test("a logout waits for the app's own transaction, whose rollback would undo it", async () => {
@@ -207,6 +227,13 @@ describe('sqliteStore', () => {
     [{ ...database, serialize() {}, parallelize() {} }, /sqlite3, which uses callbacks/],
   ])('names what it got in place of a database (%#)', (wrong, cause) => {
     expect(mistake(() => sqliteStore(wrong))).toMatch(cause);
+  });
+
+  test.each([
+    ['libsql/promise', (Database) => new Database(':memory:')],
+    ['@libsql/client', ({ createClient }) => createClient({ url: ':memory:' })],
+  ])('refuses the asynchronous %s, and names the driver that works', (name, connect) => {
+    expect(mistake(() => sqliteStore(connect(load(name))))).toMatch(/from 'libsql'/);
   });
 
   test.each([

@@ -38,6 +38,7 @@ const SQLITE_DRIVERS = {
     lack: major < 22 ? oldNode('22') : undefined,
     connect: (file, options) => new (load('better-sqlite3'))(file, options),
   },
+  libsql: { connect: (file, options) => new (load('libsql'))(file, options) },
 };
 
-module.exports = { POSTGRES_CLIENTS, SQLITE_DRIVERS, startPglite };
+module.exports = { load, POSTGRES_CLIENTS, SQLITE_DRIVERS, startPglite };
