@@ -4,18 +4,19 @@ import { quote } from '../../base/text';
 import { isText, own } from '../../base/values';
 import { fetchJson, followUrl, showUrl, type FetchSettings } from './fetch-json';
 
-/** OpenID Connect appends its path to the issuer's; RFC 8414 inserts its own before it. */
-export function discoveryUrls(issuer: string): [openId: URL, oauth: URL] {
+/** OpenID Connect appends its path to the issuer's. RFC 8414 inserts its own, or (§5) OpenID's. */
+export function discoveryUrls(issuer: string): URL[] {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, '');
-  return [
-    new URL(`${origin}${path}/.well-known/openid-configuration`),
-    new URL(`${origin}/.well-known/oauth-authorization-server${path}`),
-  ];
+  const addresses = new Set([
+    `${origin}${path}/.well-known/openid-configuration`,
+    `${origin}/.well-known/oauth-authorization-server${path}`,
+    `${origin}/.well-known/openid-configuration${path}`,
+  ]);
+  return [...addresses].map((address) => new URL(address));
 }
 
-function explainNoDocument(first: unknown, second: unknown): string {
-  const reasons = [reasonOf(first), reasonOf(second)];
+function explainNoDocument(reasons: readonly string[]): string {
   const cure = reasons.every((reason) => reason.endsWith('status 404'))
     ? '. If the provider keeps its discovery document elsewhere, as Azure AD B2C does, pass the ' +
       '"jwks_uri" in it to remoteKeys, and set `issuer`'
@@ -51,24 +52,37 @@ export function cureForOtherAddress(iss: string, issuers: readonly string[]): st
   );
 }
 
+async function fetchDocument(
+  address: URL,
+  settings: FetchSettings,
+  signal: AbortSignal,
+): Promise<{ url: URL; named: string; jwksUrl: URL }> {
+  const { data, url } = await fetchJson(address, settings, signal);
+  const [named, jwksUri] = [own(data, 'issuer'), own(data, 'jwks_uri')];
+  if (!isText(named)) throw new Error(`${showUrl(url)} names no issuer`);
+  if (!isText(jwksUri)) throw new Error(`${showUrl(url)} has no jwks_uri`);
+  return { url, named, jwksUrl: followUrl(jwksUri, url, settings.allowHttp) };
+}
+
+/** Servers answer 200 to paths that they do not know, so only this issuer's document ends the search. */
 export async function discoverJwksUrl(
   issuer: string,
   settings: FetchSettings,
   signal: AbortSignal,
 ): Promise<URL> {
-  const [openId, oauth] = discoveryUrls(issuer);
-  const { data, url } = await fetchJson(openId, settings, signal).catch((first: unknown) =>
-    fetchJson(oauth, settings, signal).catch((second: unknown) => {
-      throw new Error(explainNoDocument(first, second));
-    }),
-  );
-  const [named, jwksUri] = [own(data, 'issuer'), own(data, 'jwks_uri')];
-  if (!isText(named)) throw new Error(`${showUrl(url)} names no issuer`);
-  if (!isText(jwksUri)) throw new Error(`${showUrl(url)} has no jwks_uri`);
-  const jwksUrl = followUrl(jwksUri, url, settings.allowHttp);
-  if (named === issuer) return jwksUrl;
-  throw new Error(
-    `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}. ` +
-      cureForOtherIssuer(issuer, named, jwksUrl),
-  );
+  const reasons: string[] = [];
+  let otherIssuer: string | undefined;
+  for (const address of discoveryUrls(issuer)) {
+    signal.throwIfAborted();
+    try {
+      const { url, named, jwksUrl } = await fetchDocument(address, settings, signal);
+      if (named === issuer) return jwksUrl;
+      otherIssuer ??=
+        `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}. ` +
+        cureForOtherIssuer(issuer, named, jwksUrl);
+    } catch (thrown) {
+      reasons.push(reasonOf(thrown));
+    }
+  }
+  throw new Error(otherIssuer ?? explainNoDocument(reasons));
 }

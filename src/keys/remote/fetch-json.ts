@@ -94,7 +94,9 @@ export async function fetchJson(
   let url = first;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const headers = { accept: 'application/json, application/jwk-set+json' };
-    const response = await fetch(url.href, { headers, redirect: 'manual', signal });
+    // Next.js can keep an answer for ever, and with it a key that has been withdrawn.
+    const init = { headers, redirect: 'manual', cache: 'no-store', signal } as const;
+    const response = await fetch(url.href, init);
     if (!isObject(response) || typeof response.status !== 'number') {
       throw new Error(`\`fetch\` must resolve to a Response, but gave ${typeName(response)}`);
     }

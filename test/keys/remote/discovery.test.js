@@ -1,6 +1,7 @@
 const { createVerifier, discoverKeys, remoteKeys } = require('jwtgate');
 const { json, keySet, published, signedWith, startProvider } = require('../../support/provider');
-const { captureWarnings, craft, mistake, refusal, verdict } = require('../../support/tokens');
+const { captureWarnings, craft, mistake, refusal } = require('../../support/tokens');
+const { testClock, verdict } = require('../../support/tokens');
 
 const OPENID = '/.well-known/openid-configuration';
 const OAUTH = '/.well-known/oauth-authorization-server';
@@ -23,6 +24,7 @@ test.each([
   ['/realms/a', `/realms/a${OPENID}`],
   ['/realms/a/', `/realms/a${OPENID}`],
   ['/realms/a', `${OAUTH}/realms/a`],
+  ['/realms/a/', `${OPENID}/realms/a`],
 ])('an issuer with the path %j is found at %s', async (path, documentPath) => {
   const { issuer } = await providerAt(path, documentPath);
   const verify = createVerifier({ ...rules, key: discoverKeys(issuer) });
@@ -39,6 +41,58 @@ test.each([
   const { issuer, requests } = await providerAt('', path, changes);
   expect((await refusal(discoverKeys(issuer).preload())).detail).toMatch(detail);
   expect(requests).not.toContain('/keys');
+});
+
+describe.each([OAUTH, OPENID])('the document at %s/a', (prefix) => {
+  test.each([
+    ['an error', () => ({ error: 'not found' })],
+    ['null', () => null],
+    ['no jwks_uri', (issuer) => ({ issuer })],
+    ["another issuer's", () => ({ issuer: 'https://other.test', jwks_uri: '/other' })],
+  ])('is found where every other address answers 200 with %s', async (_, otherwise) => {
+    const provider = await startProvider((req, res) => {
+      if (req.url === '/keys') return keySet('a')(req, res);
+      json(req.url === `${prefix}/a` ? { issuer, jwks_uri: '/keys' } : otherwise(issuer))(req, res);
+    });
+    const issuer = `${provider.url}/a`;
+    const verify = createVerifier({ ...rules, key: discoverKeys(issuer) });
+    expect(await verdict(verify(await signedWith('a', { iss: issuer })))).toBe('ok');
+    expect(provider.requests).not.toContain('/other');
+  });
+});
+
+test.each([
+  ['', [OPENID, OAUTH]],
+  ['/a', [`/a${OPENID}`, `${OAUTH}/a`, `${OPENID}/a`]],
+])('for the path %j each address is asked once, and the error names all', async (path, asked) => {
+  const { url, requests } = await startProvider(json({ error: 'not found' }));
+  const { detail } = await refusal(discoverKeys(url + path).preload());
+  expect(requests).toEqual(asked);
+  for (const one of asked) expect(detail).toContain(`${url}${one} names no issuer`);
+});
+
+test('a `fetch` that caches by default, as in Next.js, keeps no document, redirect or key', async () => {
+  let [address, name] = ['/one', 'a'];
+  const { url } = await startProvider((req, res) => {
+    if (req.url === OPENID) return json({ issuer: url, jwks_uri: address })(req, res);
+    if (req.url === address) return res.writeHead(302, { location: '/keys' }).end();
+    if (req.url === '/keys') return keySet(name)(req, res);
+    res.writeHead(404).end();
+  });
+  const kept = new Map();
+  const caching = async (target, init) => {
+    if (init.cache === 'no-store') return fetch(target, init);
+    if (!kept.has(target)) kept.set(target, await fetch(target, { redirect: 'manual' }));
+    return kept.get(target).clone();
+  };
+  const clock = testClock();
+  jest.spyOn(Date, 'now').mockImplementation(clock.now);
+  const verify = createVerifier({ ...rules, key: discoverKeys(url, { fetch: caching }) });
+  const token = await signedWith('a', { iss: url, exp: 4e9 });
+  expect(await verdict(verify(token))).toBe('ok');
+  [address, name] = ['/two', 'b'];
+  clock.advance(601);
+  expect(await verdict(verify(token))).toBe('key_not_found');
 });
 
 describe('a document that names another issuer gets a cure that works', () => {
