@@ -108,12 +108,17 @@ export function recogniseKey(bytes: Buffer, wrappings = 0): OpenKey | undefined 
   return recogniseKey(Buffer.from(bare, encoding), wrappings + 1);
 }
 
+/** Whether text ends as the name of a key file does. */
+export function hasFileEnding(text: string): boolean {
+  return /^[^\n]{1,255}\.(pem|key|pub|crt|cer|der|jwks?|json|p8|p12|pfx|txt)$/i.test(text);
+}
+
 /** Refuses text that says where a key is, in place of being one. */
 export function refuseLocation(text: string): void {
   if (/^\s{0,4}https?:\/\//.test(text)) {
     throw new ConfigError('`key` is a URL. For the keys published there, pass remoteKeys(url).');
   }
-  if (/^[^\n]{1,255}\.(pem|key|pub|crt|cer|der|jwks?|json|p8|p12|pfx|txt)$/i.test(text)) {
+  if (hasFileEnding(text)) {
     throw new ConfigError('`key` is a file path. Pass the content: fs.readFileSync(path).');
   }
 }

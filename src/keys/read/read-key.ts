@@ -8,7 +8,7 @@ import { usesSecret } from '../algorithms/signing';
 import { checkKey, isNameOf } from './check-key';
 import { explainUnrecognised, recogniseKey } from './detect-format';
 import { membersOf, readJwk, type LabelledKey } from './jwk';
-import { decodeStrictly, warnOfSlips } from './secret';
+import { decodeStrictly, warnOfFileName, warnOfSlips } from './secret';
 import type { Key, KeyDescription, KeyUse } from '../types';
 
 export const MAX_KEY_BYTES = 1024 * 1024;
@@ -98,6 +98,8 @@ export function readKey(input: unknown, wholeUse: KeyUse): Key[] {
   const members = membersOf(material);
   if (members) return readSet(members, check);
   const key = check(readSingle(material));
-  if (bytes && !description.encoding && key.kind === 'secret') warnOfSlips(bytes);
+  if (key.kind !== 'secret') return [key];
+  warnOfFileName(key.object);
+  if (bytes && !description.encoding) warnOfSlips(bytes);
   return [key];
 }

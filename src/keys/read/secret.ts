@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { ConfigError } from '../../base/errors';
 import { warn } from '../../base/warnings';
-import { findJwkData, recogniseKey, refuseLocation } from './detect-format';
+import { findJwkData, hasFileEnding, recogniseKey, refuseLocation } from './detect-format';
 import { decodeExactly } from './saved-text';
 import type { KeyDescription } from '../types';
 
@@ -38,8 +38,27 @@ export function refuseGuessable(secret: KeyObject): void {
         'Pin the algorithm that it was made for, such as RS256 or ES256.',
     );
   }
-  // Without a slash, 'a.long.secret.key' is more likely a secret than a file name.
+  // Without a slash, 'my.secret.key' may be meant as a secret, and only gets a warning.
   if (bytes.includes('/') || bytes.includes('\\')) refuseLocation(bytes.toString());
+}
+
+/** Base64 may begin with a slash too, so a path from the root must begin with a usual folder. */
+const PATH =
+  /^(\.{1,2}[/\\]|~\/|[a-z]:\\|\/(app|etc|home|mnt|opt|run|secrets?|srv|tmp|usr|var)\/)[\w./\\ -]{1,255}$/i;
+
+/** Many words with dots between them are a passphrase, whichever is the last. */
+const MAX_FILE_NAME_PARTS = 5;
+
+/** For a file's name that `refuseGuessable` lets pass, since it may be meant as a secret. */
+export function warnOfFileName(secret: KeyObject): void {
+  const text = secret.export().toString().trim();
+  const isFileName = hasFileEnding(text) && text.split('.').length <= MAX_FILE_NAME_PARTS;
+  if (!isFileName && !PATH.test(text)) return;
+  warn(
+    'secret_is_file_name',
+    'The secret looks like the name of a file, and that name itself is used, so whoever guesses ' +
+      'it can sign tokens. Pass the content: fs.readFileSync(path).',
+  );
 }
 
 /** A secret is used byte for byte, so these slips would show only as wrong signatures. */

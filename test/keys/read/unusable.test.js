@@ -169,6 +169,21 @@ describe('a secret', () => {
     expect(warnings).toEqual([{ code, type: 'JwtgateWarning', message }]);
   });
 
+  test.each([
+    'public.pem',
+    'jwtRS256.key.pub',
+    'api.example.com.KEY',
+    'jwks.json ',
+    '/run/secrets/jwt',
+    './secret',
+    'C:\\keys\\jwt',
+  ])('that is the file name %j raises a warning, which does not show it', (key) => {
+    const warnings = captureWarnings();
+    expect(load(key, { allowWeakKey: true }).toString()).toBe(key);
+    expect(warnings).toMatchObject([{ code: 'secret_is_file_name' }]);
+    expect(warnings[0].message).not.toContain(key);
+  });
+
   test('of random bytes may end in a line feed', () => {
     const warnings = captureWarnings();
     load(Buffer.concat([bytes, Buffer.of(10)]));
