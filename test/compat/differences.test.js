@@ -327,3 +327,27 @@ test('a number as kid reaches callbacks as text', async () => {
   });
   expect(ids).toEqual({ original: 3, dropIn: '3' });
 });
+
+describe('as in the originals', () => {
+  const passes = { original: 'passes', dropIn: 'passes' };
+  const throughPassport = (options, token) =>
+    onBoth(PASSPORT_JWT, async (library) =>
+      outcome(await get(passportApp(strategyOf(library, options)), token)),
+    );
+
+  test.each([{ kid: null }, { typ: 'logout+jwt' }])('a header with %j passes', async (header) => {
+    const token = craft({ sub: 'ada' }, { alg: 'HS256', ...header });
+    expect(await throughExpressJwt({}, token)).toEqual(passes);
+    expect(await throughPassport({}, token)).toEqual(passes);
+  });
+
+  test("a file's name is a secret, but each drop-in warns once", async () => {
+    const key = 'public.pem';
+    const token = craft({}, undefined, key);
+    expect(await throughExpressJwt({ secret: key }, token)).toEqual(passes);
+    expect(await throughPassport({ secretOrKey: key }, token)).toEqual(passes);
+    const app = expressJwtApp(EXPRESS_JWT.dropIn.expressjwt({ ...hs256, secret: () => key }));
+    for (const sent of [token, good, good]) await get(app, sent);
+    expect(warnings.map(({ code }) => code)).toEqual(Array(3).fill('secret_is_file_name'));
+  });
+});

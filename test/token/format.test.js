@@ -126,3 +126,21 @@ test('a custom json keeps 64-bit ids, and each request gets its own copy', async
   (await check(token)).claims.id.clear();
   expect((await check(token)).claims.id.get('n')).toBe(9007199254740993n);
 });
+
+test.each([
+  ['2001/04/xmldsig-more#hmac-sha256', 'HmacSha256'],
+  ['2001/04/xmldsig-more#hmac-sha512', 'HmacSha512'],
+  ['2001/04/xmldsig-more#rsa-sha256', 'RsaSha256'],
+  ['2001/04/xmldsig-more#ecdsa-sha384', 'EcdsaSha384'],
+  ['2007/05/xmldsig-more#sha256-rsa-MGF1', 'RsaSsaPssSha256'],
+])("for .NET's alg %s, the refusal names the constant to sign with", async (uri, constant) => {
+  expect(await refusal(verify(craft({}, { alg: `http://www.w3.org/${uri}` })))).toMatchObject({
+    code: 'algorithm_not_allowed',
+    detail: expect.stringContaining(`the issuer must sign with SecurityAlgorithms.${constant},`),
+  });
+});
+
+test('the refusal of any other alg says only what is pinned', async () => {
+  const { detail } = await refusal(verify(craft({}, { alg: 'HS512' })));
+  expect(detail).toBe('The token\'s "alg" is "HS512"; `algorithm` pins HS256.');
+});

@@ -9,7 +9,7 @@ import { ALGORITHMS } from '../../keys/algorithms/signing';
 import type { Key } from '../../keys/types';
 import { copyJson } from '../../token/json';
 import { TokenCache, type CacheEntry } from '../../token/verify/cache';
-import type { VerifierOptions } from '../../token/verify/options';
+import type { InternalRules, VerifierOptions } from '../../token/verify/options';
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { Verified, VerifyToken } from '../../token/verify/verify-token';
 import { FORMAT } from './decode';
@@ -34,11 +34,13 @@ type KeyCarrier = IncomingMessage & { key: KeyObject | undefined };
 const NAMES = ALGORITHMS.map(({ name }) => name).filter((name) => /^.S\d+$/.test(name));
 
 /** The values of claims are left to `claims.ts`. At the end of time no `iat` is in the future. */
-const NO_CLAIM_CHECKS: VerifierOptions = {
+const NO_CLAIM_CHECKS: VerifierOptions & InternalRules = {
   requireExpiration: false,
   ignoreExpiration: true,
   ignoreNotBefore: true,
   now: () => Number.MAX_VALUE,
+  // jsonwebtoken does not look at `typ`.
+  takesType: () => true,
 };
 
 /** Options for which jsonwebtoken refuses every token. */

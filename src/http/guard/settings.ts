@@ -5,6 +5,7 @@ import type { MaybePromise } from '../../base/maybe-async';
 import { toList } from '../../base/values';
 import type { ParsedToken } from '../../token/parsed-token';
 import { createAudienceWarning, type AudienceWarning } from '../../token/verify/audience-warning';
+import type { InternalRules } from '../../token/verify/options';
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { VerifyToken } from '../../token/verify/verify-token';
 import { createBindingCheck, createBindingWarning, type BindingCheck } from '../oauth/binding';
@@ -85,7 +86,7 @@ function bindingCheckFor(
 }
 
 export function resolveGuardOptions(
-  options: MiddlewareOptions<unknown>,
+  options: MiddlewareOptions<unknown> & InternalRules,
   session?: CookieSession,
 ): GuardSettings {
   const {

@@ -90,6 +90,21 @@ function readHeader(token: string): JwtHeader {
   }
 }
 
+/** Only words a refusal: jose takes no IV of another length than RFC 7518's, whatever the key. */
+function explainUnopened(token: string, header: JwtHeader, { alg, enc }: Cipher): string {
+  const ivs: [name: string, iv: unknown, of: string][] = [['IV', token.split('.')[2], enc]];
+  if (alg.endsWith('GCMKW')) ivs.push(['"iv" header', header.iv, alg]);
+  for (const [name, iv, of] of ivs) {
+    const bytes = typeof iv === 'string' ? Buffer.from(iv, 'base64url').length : 0;
+    const needed = of.includes('GCM') ? 12 : 16;
+    if (bytes === needed) continue;
+    const hint =
+      bytes === 16 && of === enc ? ' If it uses python-jose, it needs 3.4 or later.' : '';
+    return `The token's ${name} has ${bytes} bytes, but ${of} needs ${needed}. The issuer must correct that.${hint}`;
+  }
+  return 'No key opens the token. It was altered, or encrypted to another key.';
+}
+
 /**
  * Decrypts tokens, as a verifier's `decrypt`.
  * @example decrypter({ key, algorithm: 'dir', encryption: 'A256GCM' })
@@ -113,7 +128,7 @@ export function decrypter(options: EncryptionOptions): Decrypter {
         const result = await compactDecrypt(token, object).catch(() => undefined);
         if (result) return { header, plaintext: Buffer.from(result.plaintext) };
       }
-      throw failed('No key opens the token. It was altered, or encrypted to another key.');
+      throw failed(explainUnopened(token, header, cipher));
     },
   };
 }

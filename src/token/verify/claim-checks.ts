@@ -3,14 +3,18 @@ import { quote } from '../../base/text';
 import { own, toList, type OneOrMany } from '../../base/values';
 import { claimError, invalid, mismatch, type Failure } from '../claim-failure';
 import { refusedTypes } from '../claim-types';
+import { mediaType, otherKindOf } from '../media-types';
 import type { ParsedToken } from '../parsed-token';
 import { createTimeCheck, type TimeRules } from './time-checks';
 import type { Claims, JwtHeader } from '../types';
-import type { TokenRules, VerifierOptions } from './options';
+import type { InternalRules, TokenRules, VerifierOptions } from './options';
 
-type ShapeRules = Pick<TokenRules, 'requiredClaims' | 'requiredHeaders' | 'type'>;
+type ShapeRules = Pick<TokenRules, 'requiredClaims' | 'requiredHeaders'>;
+type TypeRules = Pick<TokenRules, 'type'> & Pick<InternalRules, 'takesType'>;
 type ClaimRules = TimeRules &
   ShapeRules &
+  TypeRules &
+  Pick<InternalRules, 'normaliseAudience'> &
   Pick<VerifierOptions, 'issuer' | 'audience' | 'subject' | 'allowNumericIds'>;
 
 function expectedList(option: OneOrMany<string> | false | undefined): string[] | undefined {
@@ -22,10 +26,6 @@ function isAmong(actual: string | string[] | undefined, expected: readonly strin
   return actual !== undefined && actual.some((value) => expected.includes(value));
 }
 
-function mediaType(type: string): string {
-  return type.toLowerCase().replace(/^application\//, '');
-}
-
 function isAbsent(object: object, name: string): boolean {
   return (own(object, name) ?? null) === null;
 }
@@ -33,9 +33,7 @@ function isAbsent(object: object, name: string): boolean {
 function createShapeCheck({
   requiredClaims = [],
   requiredHeaders = [],
-  type,
 }: ShapeRules): (header: JwtHeader, claims: Claims, failures: Failure[]) => void {
-  const expectedType = type && mediaType(type);
   return (header, claims, failures) => {
     for (const name of requiredClaims) {
       if (isAbsent(claims, name)) failures.push(invalid(name, `${quote(name)} is missing.`));
@@ -43,9 +41,31 @@ function createShapeCheck({
     for (const name of requiredHeaders) {
       if (isAbsent(header, name)) failures.push(invalid(name, `Header ${quote(name)} is missing.`));
     }
-    if (type && mediaType(header.typ ?? '') !== expectedType) {
-      failures.push(mismatch('typ', header.typ, [type]));
-    }
+  };
+}
+
+function findTypeFailure(
+  typ: string | undefined,
+  { type, takesType }: TypeRules,
+): Failure | undefined {
+  if (type)
+    return mediaType(typ ?? '') === mediaType(type) ? undefined : mismatch('typ', typ, [type]);
+  if (typ === undefined || takesType?.(typ)) return undefined;
+  const kind = otherKindOf(typ);
+  if (!kind) return undefined;
+  return invalid(
+    'typ',
+    `"typ" is ${quote(typ)}: this is ${kind}, not an access or ID token. ` +
+      'To verify such tokens, name their type in `type`.',
+  );
+}
+
+function createTypeCheck(rules: TypeRules): (header: JwtHeader, failures: Failure[]) => void {
+  // An issuer writes the same type on every token.
+  let last: { typ: string | undefined; failure: Failure | undefined } | undefined;
+  return ({ typ }, failures) => {
+    if (!last || last.typ !== typ) last = { typ, failure: findTypeFailure(typ, rules) };
+    if (last.failure) failures.push(last.failure);
   };
 }
 
@@ -55,9 +75,10 @@ function throwAny(failures: readonly Failure[]): void {
 
 /** Builds the check of every option about claims. It throws one error for all that fail. */
 export function createClaimCheck(rules: ClaimRules): (parsed: ParsedToken) => MaybePromise<void> {
-  const { issuer, audience, allowNumericIds } = rules;
+  const { issuer, audience, allowNumericIds, normaliseAudience } = rules;
   const checkTimes = createTimeCheck(rules);
   const checkShape = createShapeCheck(rules);
+  const checkType = createTypeCheck(rules);
   const issuers = typeof issuer === 'function' ? undefined : expectedList(issuer);
   const audiences = expectedList(audience);
   const subjects = expectedList(rules.subject);
@@ -71,13 +92,17 @@ export function createClaimCheck(rules: ClaimRules): (parsed: ParsedToken) => Ma
 
     checkTimes(claims, failures);
     if (issuers && !isAmong(iss, issuers)) failures.push(mismatch('iss', iss, issuers));
-    if (audiences && !isAmong(aud, audiences)) failures.push(mismatch('aud', aud, audiences));
+    if (audiences && !isAmong(aud, audiences)) {
+      const normalised = normaliseAudience && [aud ?? []].flat().map(normaliseAudience);
+      if (!isAmong(normalised, audiences)) failures.push(mismatch('aud', aud, audiences));
+    }
     if (audience === undefined) parsed.uncheckedAudience = aud;
     if (subjects) {
       const sub = claims.sub?.toString();
       if (!isAmong(sub, subjects)) failures.push(mismatch('sub', sub, subjects));
     }
     checkShape(parsed.header, claims, failures);
+    checkType(parsed.header, failures);
     if (typeof issuer !== 'function') return throwAny(failures);
 
     return andThen(iss !== undefined && issuer(iss), (answer: unknown) => {

@@ -10,9 +10,10 @@ import { isEncryptedOnly, refuseForgeable } from '../jwe/options';
 import type { Callbacks } from './callbacks';
 import { pinAlgorithms, provenByDecryption, type SignatureCheck } from './signature-check';
 import type { JwtHeader } from '../types';
-import { RULE_CHECKS, type TokenRules, type VerifierOptions } from './options';
+import { RULE_CHECKS, type InternalRules, type TokenRules, type VerifierOptions } from './options';
 
 type PolicyOptions = TokenRules<unknown> &
+  InternalRules &
   Pick<VerifierOptions<unknown>, 'issuers' | 'decrypt' | 'allowNumericIds'>;
 
 /** The rules for one issuer's tokens, ready to run. */

@@ -53,7 +53,7 @@ export interface TokenRules<T = Claims> {
   now?: () => number;
   requiredClaims?: readonly string[];
   requiredHeaders?: readonly string[];
-  /** The `typ` header, such as `at+jwt`. */
+  /** The `typ` header, such as `at+jwt`. Without it, types such as `logout+jwt` are refused. */
   type?: string;
   /** A Standard Schema or a function. Its output is attached in place of the claims. */
   customClaims?: CustomClaims<T>;
@@ -80,6 +80,14 @@ export interface VerifierOptions<T = Claims> extends TokenRules<T> {
   /** How many verified tokens to remember. Default: 10000. */
   cache?: number | false;
   decrypt?: Decrypter;
+}
+
+/** Rules that only our own factories set. No option check knows them, so an app cannot. */
+export interface InternalRules {
+  /** Lets a type such as `logout+jwt` pass where `type` is not set. */
+  takesType?: (typ: string) => boolean;
+  /** Gives audiences that mean the same one spelling, which `audience` must list. */
+  normaliseAudience?: (aud: string) => string;
 }
 
 const MAX_CACHE_ENTRIES = 1_000_000;

@@ -63,6 +63,26 @@ export function provenByDecryption(decrypter: object): () => SignatureCheck {
   return () => check;
 }
 
+/** .NET's constants for XML signatures, by how their URI ends. Its JWT handler takes them too. */
+const XML_NAMES: readonly [ending: RegExp, constant: string][] = [
+  [/#hmac-sha(256|384|512)$/, 'HmacSha'],
+  [/#rsa-sha(256|384|512)$/, 'RsaSha'],
+  [/#ecdsa-sha(256|384|512)$/, 'EcdsaSha'],
+  [/#sha(256|384|512)-rsa-MGF1$/, 'RsaSsaPssSha'],
+];
+
+function cureForXmlName(alg: string): string {
+  for (const [ending, constant] of XML_NAMES) {
+    const bits = ending.exec(alg)?.[1];
+    if (!bits) continue;
+    return (
+      ' That "alg" is a name for XML signatures, not for JWTs. In .NET, the issuer must sign with ' +
+      `SecurityAlgorithms.${constant}${bits}, in place of ${constant}${bits}Signature.`
+    );
+  }
+  return '';
+}
+
 /** Builds the lookup from a token's `alg` to the check that is pinned for it. Any other `alg` throws. */
 export function pinAlgorithms(
   rules: KeyRules & Pick<TokenRules, 'algorithm'>,
@@ -86,7 +106,7 @@ export function pinAlgorithms(
     const check = checks.get(alg);
     if (check) return check;
     const detail = `The token's "alg" is ${quote(alg)}; \`algorithm\` pins ${pinned}.`;
-    throw new JwtError('algorithm_not_allowed', { detail });
+    throw new JwtError('algorithm_not_allowed', { detail: detail + cureForXmlName(alg) });
   };
 }
 

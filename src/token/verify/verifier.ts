@@ -9,7 +9,7 @@ import type { Claims, VerifiedToken } from '../types';
 import { createAudienceWarning } from './audience-warning';
 import { TokenCache } from './cache';
 import { createPolicyFinder } from './issuer-policy';
-import { VERIFIER_CHECKS, type VerifierOptions } from './options';
+import { VERIFIER_CHECKS, type InternalRules, type VerifierOptions } from './options';
 import {
   verifyToken,
   type Verified,
@@ -19,7 +19,7 @@ import {
 
 /** A caller that wants to look into the cache brings its own, for this verifier alone. */
 export function createTokenVerifier(
-  options: VerifierOptions<unknown>,
+  options: VerifierOptions<unknown> & InternalRules,
   ownCache?: TokenCache,
 ): VerifyToken {
   const { maxTokenLength, allowPadding, json, cache, ...rules } = options;

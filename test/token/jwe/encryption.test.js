@@ -1,4 +1,4 @@
-const { createSecretKey, randomBytes, subtle } = require('node:crypto');
+const { createCipheriv, createSecretKey, randomBytes, subtle } = require('node:crypto');
 const express = require('express');
 const jose = require('jose');
 const request = require('supertest');
@@ -201,3 +201,39 @@ test.each([
   [() => decrypter({ ...rsa, key: keyPair('RSA').publicKey }), /public key, which cannot decrypt/],
   [() => encrypter({ ...rsa, key: remoteKeys('https://a.test') }), /cannot be a remote set/],
 ])('mistake %# names its fix', (make, message) => expect(mistake(make)).toMatch(message));
+
+describe('an IV of the wrong length is named', () => {
+  function sealWithIv(bytes) {
+    const [header, iv] = [encode({ alg: 'dir', enc: 'A256GCM' }), randomBytes(bytes)];
+    const cipher = createCipheriv('aes-256-gcm', shared.key, iv).setAAD(Buffer.from(header));
+    const text = Buffer.concat([cipher.update('{"exp":4e9}'), cipher.final()]);
+    return [header, '', ...[iv, text, cipher.getAuthTag()].map(encode)].join('.');
+  }
+
+  test('for AES-GCM as python-jose wrote it, but not to the client', async () => {
+    expect(await verdict(open(sealWithIv(12)))).toBe('ok');
+    expect(await refusal(open(sealWithIv(16)))).toMatchObject({
+      code: 'decryption_failed',
+      message: expect.not.stringContaining('IV'),
+      detail: expect.stringMatching(/IV has 16 bytes, but A256GCM needs 12\..*python-jose/),
+    });
+  });
+
+  test.each([
+    ['dir', 'A128CBC-HS256', {}, /IV has 12 bytes, but A128CBC-HS256 needs 16\. [^.]*\.$/],
+    [
+      'A256GCMKW',
+      'A256GCM',
+      { iv: encode(randomBytes(16)) },
+      /"iv" header has 16 .* needs 12\. [^.]*\.$/,
+    ],
+    ['A256GCMKW', 'A256GCM', {}, /"iv" header has 0 bytes/],
+    ['A256GCMKW', 'A256GCM', { iv: encode(randomBytes(12)) }, /^No key opens/],
+  ])('for %s and %s, if it is wrong (%#)', async (algorithm, encryption, more, detail) => {
+    const header = encode({ alg: algorithm, enc: encryption, ...more });
+    const token = sealWithIv(12).replace(/^[^.]*/, header);
+    expect((await refusal(open(token, { ...shared, algorithm, encryption }))).detail).toMatch(
+      detail,
+    );
+  });
+});
