@@ -71,8 +71,10 @@ function proofErrorOf({ code, failures }: JwtError): string | undefined {
   return code === 'proof_invalid' && failures.length === 0 ? 'invalid_dpop_proof' : undefined;
 }
 
-function describe(thrown: JwtError, error: string): Parameters {
+function describe(thrown: JwtError, error: string, { metadata }: ChallengeSettings): Parameters {
   if (thrown.code === 'token_missing') return {};
+  // A client that follows metadata answers `insufficient_scope` by authorizing again, in vain here.
+  if (thrown.code === 'forbidden' && metadata) return {};
   const description = thrown.message.slice(0, MAX_DESCRIPTION_LENGTH).replace(UNQUOTABLE, '?');
   return { error, error_description: description };
 }
@@ -118,7 +120,7 @@ export function addChallenge(
   if (!error) return;
   headers['WWW-Authenticate'] = challengesFor(
     thrown,
-    describe(thrown, error),
+    describe(thrown, error, settings),
     settings,
     req,
     demands,

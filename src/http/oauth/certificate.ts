@@ -1,6 +1,5 @@
-import type { X509Certificate } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import type { TLSSocket } from 'node:tls';
+import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { quote } from '../../base/text';
 import { thumbprintOf } from './certificate-forms';
@@ -8,18 +7,22 @@ import type { CertificateOptions } from './options';
 import { notProven } from './refusals';
 
 /** Node copies the certificate each time that it is asked, which costs more than a whole guard. */
-const certificates = new WeakMap<object, X509Certificate | undefined>();
+const certificates = new WeakMap<object, Buffer | undefined>();
 
 /** The handshake has proven that the client has its key. RFC 8705 §6.2 asks for no trusted chain. */
 function fromSocket(req: IncomingMessage): unknown {
   const socket = req.socket as Partial<TLSSocket> | undefined;
-  if (!socket?.getPeerX509Certificate) {
+  if (!socket?.getPeerCertificate) {
     throw notProven(
       'The token is bound to a certificate, but the request has no TLS socket. Behind a proxy, ' +
         'or with a Fetch Request, set `from` of `certificate`. verifyToken needs the request.',
     );
   }
-  if (!certificates.get(socket)) certificates.set(socket, socket.getPeerX509Certificate());
+  if (!certificates.get(socket)) {
+    // On Node 20, getPeerX509Certificate takes the intermediate certificate off the socket.
+    const peer = socket.getPeerCertificate() as Partial<PeerCertificate> | null;
+    certificates.set(socket, peer?.raw);
+  }
   return certificates.get(socket);
 }
 

@@ -5,6 +5,7 @@ import { checkOptions, expecting, type Check } from '../../base/option-checks';
 import { isObject, isText, omit, own, withoutUndefined } from '../../base/values';
 import { discoverKeys } from '../../keys/remote/remote-keys';
 import type { Claims } from '../../token/types';
+import type { InternalRules } from '../../token/verify/options';
 import type { Pass } from '../guard/context';
 import { createGuard, type Guard } from '../guard/guard';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
@@ -48,7 +49,7 @@ const CHECKS: Record<string, Check> = {
   issuer: publicUrl,
   scopes: scopeList,
   resource: expecting(
-    '{ name, scopes, authorizationServers }, with no `url` of its own',
+    '{ name, scopes, authorizationServers, metadataUrl }, with no `url` of its own',
     (value) => isObject(value) && !('url' in value),
   ),
 };
@@ -56,14 +57,34 @@ const CHECKS: Record<string, Check> = {
 /** As for route rules, the token that middleware let in keeps counting after a `verifyRequest`. */
 const passedMiddleware = sharedValue('passedMcpAuth', new WeakSet<object>());
 
-function toAuthInfo({ token, verified, user }: Pass, url: string): McpAuthInfo<unknown> {
+/** ASCII letters only: `toLowerCase` would turn the Kelvin sign of another host into a "k". */
+function withLowerCaseOrigin(url: string): string {
+  return url.replace(/^https?:\/\/[^/?#]*/i, (origin) =>
+    origin.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
+  );
+}
+
+function audienceRules(url: string): Pick<MiddlewareOptions, 'audience'> & InternalRules {
+  return {
+    // Clients ask for the URL as a parser writes it, which gives a bare origin a final slash.
+    audience: [...new Set([withLowerCaseOrigin(url), new NodeUrl(url).href])],
+    normaliseAudience: withLowerCaseOrigin,
+  };
+}
+
+function toAuthInfo(
+  { token, verified, user }: Pass,
+  { url, metadataUrl }: ResourceOptions,
+): McpAuthInfo<unknown> {
   const { claims } = verified.parsed;
   return withoutUndefined({
     token,
     clientId: CLIENT_CLAIMS.map((name) => own(claims, name)).find(isText) ?? '',
     scopes: scopesOf(claims),
     expiresAt: claims.exp as number | undefined,
-    resource: new NodeUrl(url),
+    resource: new NodeUrl(url as string),
+    // Version 2 of the SDK puts this in its own challenges, or else the well-known address.
+    resourceMetadataUrl: metadataUrl,
     extra: withoutUndefined({ claims: verified.claims, user }),
   });
 }
@@ -98,13 +119,12 @@ export function mcpAuth<T, User>(options: McpAuthOptions<T, User>): Guard<T, nev
   const settings = resolveGuardOptions({
     // RS256 is the one algorithm that RFC 9068 asks of every provider.
     ...(!('key' in options) && { key: discoverKeys(own.issuer), algorithm: 'RS256' }),
-    // Clients ask for the URL as a parser writes it, which gives a bare origin a final slash.
-    audience: [...new Set([url, new NodeUrl(url).href])],
+    ...(!('audience' in own) && audienceRules(url)),
     ...own,
     resource: { ...resource, scopes: [...new Set([...scopes, ...resource.scopes])] },
   });
   const setAuth = (req: object, pass: Pass | undefined): unknown =>
-    Reflect.set(req, 'auth', pass && toAuthInfo(pass, url));
+    Reflect.set(req, 'auth', pass && toAuthInfo(pass, resource));
   return createGuard({
     ...settings,
     scopes,

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { URL } from 'node:url';
+import { ConfigError } from '../../base/errors';
 import { toList } from '../../base/values';
 import { checkIsMounted, checkIsResponse } from '../arguments';
 import { bearerMethodsOf } from '../guard/extractors';
@@ -49,11 +50,27 @@ function toDocument(resource: ResourceOptions, accepted: Accepted): object {
   };
 }
 
+/** The whole path, and what is left when a gateway strips segments that both URLs begin with. */
+function pathsBehindGateway(metadataUrl: string, resourcePath: string): string[] {
+  const { pathname } = new URL(metadataUrl);
+  const [own, resource] = [pathname.split('/'), resourcePath.split('/')];
+  const firstOwn = own.findIndex((segment, index) => segment !== resource[index]);
+  if (!own[firstOwn]) {
+    throw new ConfigError(
+      '`metadataUrl` needs a path of its own, or the document would hide a route of the API. ' +
+        'End it in /.well-known/oauth-protected-resource.',
+    );
+  }
+  return own.slice(0, firstOwn).map((_, index) => `/${own.slice(index + 1).join('/')}`);
+}
+
 export function createMetadata(resource: ResourceOptions, accepted: Accepted): Metadata {
+  const { metadataUrl } = resource;
   const { origin, pathname } = new URL(resource.url as string);
   const path = `/.well-known/oauth-protected-resource${pathname === '/' ? '' : pathname}`;
   // Clients disagree on whether a final slash stays.
   const paths = [path, path.replace(/\/$/, '')];
+  if (metadataUrl) paths.push(...pathsBehindGateway(metadataUrl, pathname));
   const body = JSON.stringify(toDocument(resource, accepted));
 
   function isAskedFor(req: IncomingMessage): boolean {
@@ -77,5 +94,5 @@ export function createMetadata(resource: ResourceOptions, accepted: Accepted): M
     }
     sendPublicJson(res, body);
   };
-  return { url: origin + path, isAskedFor, serve };
+  return { url: metadataUrl ?? origin + path, isAskedFor, serve };
 }

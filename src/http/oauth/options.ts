@@ -7,6 +7,7 @@ import type { Callback } from '../../base/maybe-async';
 import { callback, checkedWhenRead, checkOptions, expecting } from '../../base/option-checks';
 import { flag, text, type Check, type OptionChecks } from '../../base/option-checks';
 import { isList, isObject, toList, typeName, type OneOrMany } from '../../base/values';
+import { warn } from '../../base/warnings';
 import type { AlgorithmName } from '../../keys/algorithms/signing';
 import type { SessionStore } from '../../stores/store';
 import { isQuotable, isWord } from '../guard/challenge';
@@ -48,13 +49,19 @@ export interface ResourceOptions {
   scopes?: readonly string[];
   /** A name to show to people. */
   name?: string;
+  /** The public URL of the document, for a gateway that routes only a prefix to this API. */
+  metadataUrl?: string | undefined;
 }
 
 const MIN_NONCE_KEY_BYTES = 32;
 
+function isUnset(options: object, name: string): boolean {
+  return name in options && Reflect.get(options, name) === undefined;
+}
+
 /** For an option whose unset variable would otherwise switch a check off. */
 export function refuseUnset(options: object, ...names: string[]): void {
-  const unset = names.find((name) => name in options && Reflect.get(options, name) === undefined);
+  const unset = names.find((name) => isUnset(options, name));
   if (unset === undefined) return;
   throw new ConfigError(
     `\`${unset}\` is undefined. If it comes from an environment variable, set that. ` +
@@ -108,6 +115,7 @@ const RESOURCE_CHECKS: OptionChecks<ResourceOptions> = {
   authorizationServers: publicUrls,
   scopes: scopeList,
   name: text,
+  metadataUrl: publicUrl,
 };
 
 export const dpopCheck: Check = (value, name) => {
@@ -115,6 +123,12 @@ export const dpopCheck: Check = (value, name) => {
   expecting("false or { baseUrl: 'https://api.example.com' }", isObject)(value, name);
   checkOptions('`dpop`', value, DPOP_CHECKS, ['baseUrl']);
   refuseUnset(value as object, 'nonceKey');
+  if (!isUnset(value as object, 'store')) return;
+  warn(
+    'option_unset',
+    '`dpop.store` is undefined, so used proofs are kept in memory, and another process takes ' +
+      'them again. Create the store before the guard. To use memory, leave the option out.',
+  );
 };
 
 export const certificateCheck: Check = (value, name) => {

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { JwtError } from '../../base/errors';
 import { isObject, isText, own, typeName } from '../../base/values';
 import { createCompactDecoder, type DecodedToken } from '../../token/compact';
+import { mediaType } from '../../token/media-types';
 import { headersOf } from '../arguments';
 import { badProof } from './refusals';
 
@@ -70,7 +71,8 @@ export function readProof(req: IncomingMessage): Proof {
   const text = findProof(req);
   const { parsed, signingInput, signature } = decode(text);
   const { header, claims } = parsed;
-  if (header.typ !== 'dpop+jwt') throw badProof('The proof\'s "typ" is not "dpop+jwt".');
+  if (mediaType(header.typ ?? '') !== 'dpop+jwt')
+    throw badProof('The proof\'s "typ" is not "dpop+jwt".');
   const jwk = own(header, 'jwk');
   if (!isObject(jwk)) throw badProof(`The proof's "jwk" is ${typeName(jwk)}, not a key.`);
   return {

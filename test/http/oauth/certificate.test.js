@@ -4,8 +4,10 @@ const http2 = require('node:http2');
 const { jwtMiddleware } = require('jwtgate');
 const { get, guarded, rawRequest } = require('../../support/http');
 const { describeWith } = require('../../support/installed');
+const { keyPair, pem } = require('../../support/keys');
+const { openssl } = require('../../support/openssl');
 const { jwt, mistake, refusal, verdict } = require('../../support/tokens');
-const { identity, outcomeOf, overTls, tokenWith, withTls } = require('./clients');
+const { identity, outcomeOf, overTls, sha256, tokenWith, withTls } = require('./clients');
 
 const NOT_PROVEN = 'proof_invalid invalid_token';
 const tokenOf = (name) => tokenWith({ cnf: { 'x5t#S256': identity(name).x5t } });
@@ -44,6 +46,24 @@ describeWith('openssl', 'a certificate-bound token', () => {
       expect(outcomeOf(await send(undefined))).toBe(NOT_PROVEN);
       await send(undefined, tokenWith()).expect(200);
     }));
+
+  test("leaves the client's chain on the socket for the app", () => {
+    const { privateKey } = keyPair('P-256', 'leaf');
+    const issuer = identity('intermediate');
+    const command = 'req -x509 -subj /CN=leaf -key KEY -CA INPUT -CAkey INPUT';
+    const leaf = openssl(command, privateKey, issuer.key + issuer.cert).toString();
+    const token = tokenWith({ cnf: { 'x5t#S256': sha256(new X509Certificate(leaf).raw) } });
+    const handler = guardWith(true).wrap(({ socket }, res) =>
+      res.end(socket.getPeerCertificate(true).issuerCertificate?.subject.CN),
+    );
+    return withTls(handler, (url) =>
+      overTls(url)
+        .key(pem(privateKey))
+        .cert(leaf + issuer.cert)
+        .auth(token, { type: 'bearer' })
+        .expect(200, 'intermediate'),
+    );
+  });
 
   test('is judged for each request on an HTTP/2 connection', () => {
     const handler = guardWith(true).wrap((req, res) => res.end());

@@ -40,6 +40,14 @@ describe('a proof', () => {
     },
   );
 
+  test.each([{ typ: 'application/dpop+jwt' }, { typ: 'Application/DPoP+JWT' }, { kid: null }])(
+    'with %j in its header passes',
+    async (header) => {
+      const { app, client } = setUp();
+      await client.get(app, client.proof({}, header)).expect(200);
+    },
+  );
+
   const privateJwk = jwk(keysFor('ES256').privateKey);
   const publicJwk = jwk(keysFor('ES256').publicKey);
 
@@ -66,6 +74,7 @@ describe('a proof', () => {
     [{ padding: 'x'.repeat(9000) }, {}, 'may have 12288'],
     [{}, { typ: 'JWT' }, '"typ"'],
     [{}, { typ: undefined }, '"typ"'],
+    [{}, { typ: 'text/dpop+jwt' }, '"typ"'],
     [{}, { alg: 'none' }, '"alg" is "none"'],
     [{}, { alg: 'ES384' }, 'wrong kind for ES384'],
     [{}, { crit: ['b64'] }, 'malformed. The "crit"'],
@@ -494,4 +503,17 @@ test.each([
   ]),
 ])('a mistake in `dpop` stops the start-up: %#', (dpop, message) => {
   expect(mistake(() => jwtMiddleware({ ...jwt, dpop }))).toContain(message);
+});
+
+test('a `store` that is unset is memory, with a warning that one left out does not get', async () => {
+  const warnings = captureWarnings();
+  setUp();
+  setUp({ store: memoryStore() });
+  const { app, client } = setUp({ store: undefined });
+  expect(warnings).toMatchObject([
+    { code: 'option_unset', message: expect.stringContaining('`dpop.store` is undefined') },
+  ]);
+  const proof = client.proof();
+  await client.get(app, proof).expect(200);
+  await client.get(app, proof).expect(401);
 });

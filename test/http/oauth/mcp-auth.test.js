@@ -1,8 +1,14 @@
+const {
+  ClientCredentialsProvider,
+} = require('@modelcontextprotocol/sdk/client/auth-extensions.js');
+const {
+  StreamableHTTPClientTransport,
+} = require('@modelcontextprotocol/sdk/client/streamableHttp.js');
 const express = require('express');
-const { fromHeader, requireScopes } = require('jwtgate');
+const { fromHeader, JwtError, requireClaims, requireScopes } = require('jwtgate');
 const { mcpAuth } = require('jwtgate/mcp');
 const { createTestIssuer } = require('jwtgate/testing');
-const { get } = require('../../support/http');
+const { get, listen } = require('../../support/http');
 const { jwt, mistake, verdict } = require('../../support/tokens');
 const { BASE, dpopClient, outcomeOf, tokenWith } = require('./clients');
 
@@ -47,6 +53,83 @@ test('a bare origin is also the audience with a final slash, and `audience` repl
     await get(appWith({ url: BASE, scopes: [] }), tokenOf({ aud, scope: '' })).expect(200);
     await get(appWith({ url: BASE, audience: 'mcp' }), tokenOf({ aud })).expect(401);
   }
+});
+
+test.each([
+  ['https://kit.test/mcp', 'HTTPS://KIT.Test/mcp', 200],
+  ['https://kit.test/mcp', ['other', 'https://KIT.test/mcp'], 200],
+  ['HTTPS://KIT.test', 'https://kit.TEST', 200],
+  ['https://kit.test/MCP', 'https://KIT.test/MCP', 200],
+  ['https://kit.test/mcp', 'https://kit.test/MCP', 401],
+  ['https://kit.test/mcp', 'https://\u212Ait.test/mcp', 401],
+  ['https://kit.test/mcp', 'HTTP://KIT.test/mcp', 401],
+])('only scheme and host may differ in case: for %s, %j gets %i', (own, aud, status) =>
+  get(appWith({ url: own }), tokenOf({ aud })).expect(status),
+);
+
+test('an `audience` of your own is compared exactly', () =>
+  get(appWith({ audience: url }), tokenOf({ aud: 'HTTPS://API.TEST/mcp' })).expect(401));
+
+test('`metadataUrl` is on req.auth, for the challenges that the SDK makes', async () => {
+  const metadataUrl = `${BASE}/mcp/about`;
+  const { body } = await get(appWith({ resource: { metadataUrl } }), tokenOf());
+  expect(body.auth.resourceMetadataUrl).toBe(metadataUrl);
+});
+
+describe("the SDK's client, behind a gateway that routes only /prod and strips it", () => {
+  /** Sends one message, and gives how it ended and how many tokens the client fetched. */
+  async function send(options, ...rules) {
+    let tokens = 0;
+    const { server, url: gateway } = await listen();
+    const endpoint = `${gateway}/prod/mcp`;
+    const provider = await listen(
+      express()
+        .get('/.well-known/oauth-authorization-server', (req, res) =>
+          res.json({
+            issuer: provider.url,
+            authorization_endpoint: `${provider.url}/authorize`,
+            token_endpoint: `${provider.url}/token`,
+            response_types_supported: ['code'],
+          }),
+        )
+        .post('/token', (req, res) => {
+          const claims = { iss: provider.url, aud: endpoint, jti: `${++tokens}` };
+          res.json({ access_token: tokenOf(claims), token_type: 'Bearer' });
+        }),
+    );
+    const resource = { metadataUrl: `${gateway}/prod${PATH}` };
+    const guard = guardWith({ url: endpoint, issuer: provider.url, resource, ...options });
+    const app = express().use(guard, ...rules, (req, res) => res.sendStatus(202));
+    server.on('request', (req, res) => {
+      if (!req.url.startsWith('/prod/')) return res.writeHead(403).end();
+      req.url = req.url.slice('/prod'.length);
+      app(req, res);
+    });
+    const client = { clientId: 'app', clientSecret: 'secret', expectedIssuer: provider.url };
+    const authProvider = new ClientCredentialsProvider(client);
+    const transport = new StreamableHTTPClientTransport(new URL(endpoint), { authProvider });
+    const outcome = await transport.send({ jsonrpc: '2.0', method: 'ping', id: 1 }).then(
+      () => 'ok',
+      ({ code }) => code,
+    );
+    return [outcome, tokens];
+  }
+
+  test('finds the provider through `metadataUrl`', async () => {
+    expect(await send({})).toEqual(['ok', 1]);
+  });
+
+  test('authorizes again for a missing scope, and not for a plain `forbidden`', async () => {
+    const loadUser = () => Promise.reject(new JwtError('forbidden'));
+    expect(await send({}, requireScopes('admin'))).toEqual([403, 2]);
+    expect(
+      await send(
+        {},
+        requireClaims(() => false),
+      ),
+    ).toEqual([403, 1]);
+    expect(await send({ loadUser })).toEqual([403, 1]);
+  });
 });
 
 test('keys are those of the issuer, for RS256 unless `algorithm` says otherwise', async () => {

@@ -2,7 +2,7 @@ const connect = require('connect');
 const express = require('express');
 const request = require('supertest');
 const { fromAuthHeader, fromCookie, fromFirst, fromHeader, fromQuery } = require('jwtgate');
-const { jwtMiddleware, requireScopes } = require('jwtgate');
+const { jwtMiddleware, requireClaims, requireScopes } = require('jwtgate');
 const { get, guarded } = require('../../support/http');
 const { jwt, mistake, refusal } = require('../../support/tokens');
 const { BASE, tokenWith } = require('./clients');
@@ -79,6 +79,45 @@ test.each([
     .expect(405);
 });
 
+describe('`metadataUrl`', () => {
+  const url = `${BASE}/prod/v1/orders`;
+
+  test.each([
+    [`/prod${PATH}`, [`/prod${PATH}`, PATH], [`/prod${PATH}/a`, `/other${PATH}`]],
+    ['/prod/v1/about/', ['/prod/v1/about/', '/v1/about/', '/about/'], ['/', '/v1/orders']],
+    ['/meta/orders', ['/meta/orders'], ['/orders']],
+  ])('at %s is in challenges, and served with or without the prefix', async (path, open, shut) => {
+    const app = guarded(guardWith({ resource: { url, metadataUrl: BASE + path } }));
+    await get(app).expect(
+      'WWW-Authenticate',
+      `Bearer realm="api", resource_metadata="${BASE}${path}"`,
+    );
+    for (const one of [...open, `${PATH}/prod/v1/orders`]) {
+      await get(app, undefined, one).expect(200, { resource: url, ...header });
+    }
+    for (const one of shut) await get(app, undefined, one).expect(401);
+  });
+
+  test.each([url, `${url}/`, `${BASE}/prod`, BASE])(
+    'cannot be %s, a path of the API',
+    (metadataUrl) => {
+      expect(mistake(() => guardWith({ resource: { url, metadataUrl } }))).toContain(
+        'path of its own',
+      );
+    },
+  );
+});
+
+test('a `forbidden` does not send the client for more scopes', async () => {
+  const app = guarded(
+    guardWith({ dpop }),
+    requireClaims(() => false),
+  );
+  const { headers } = await get(app, tokenWith()).expect(403, /forbidden/);
+  expect(headers['www-authenticate']).toMatch(/^Bearer realm="api", resource_metadata=/);
+  expect(headers['www-authenticate']).not.toContain('error');
+});
+
 test('both schemes point to it', async () => {
   const { headers } = await get(guarded(guardWith({ dpop })));
   expect(headers['www-authenticate']).toMatch(
@@ -116,6 +155,8 @@ test.each([
   [{ url: undefined }, 'needs the option `url`'],
   [{ url: `${BASE}/"` }, '`url` must be a whole URL'],
   [{ url: BASE, authorizationServers: ['id.test'] }, '`authorizationServers` must be a whole URL'],
+  [{ url: BASE, metadataUrl: PATH }, '`metadataUrl` must be a whole URL'],
+  [{ url: BASE, metadataUrl: `${BASE}/a", b="` }, '`metadataUrl` must be a whole URL'],
   [{ url: BASE, scopes: 'a' }, 'a list of scopes'],
   [{ url: BASE, scopes: ['a', 'b c'] }, 'a list of scopes'],
 ])('resource: %j stops the start-up', (resource, message) => {

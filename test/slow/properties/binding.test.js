@@ -41,7 +41,10 @@ const MEMBERS = {
     fc.integer({ min: seconds() - 600, max: seconds() + 600 }),
     (value) => typeof value === 'number' && value > seconds() - 300 && value <= seconds() + 60,
   ],
-  typ: [damaged('dpop+jwt'), (value) => value === 'dpop+jwt'],
+  typ: [
+    damaged('dpop+jwt'),
+    (value) => /^(application\/)?dpop\+jwt$/i.test(value) && typeof value === 'string',
+  ],
   alg: [fc.constantFrom('none', 'HS256', 'RS256', 'ES384', 'ES256'), (value) => value === 'ES256'],
   jwk: [
     fc
