@@ -46,8 +46,14 @@ function checkValue(value: string, option: string): void {
   );
 }
 
+/** The words that may be options, and the rest from `--` on, which are data whatever they look like. */
+export function splitAtDashes(args: readonly string[]): [options: string[], rest: string[]] {
+  const end = args.includes('--') ? args.indexOf('--') : args.length;
+  return [args.slice(0, end), args.slice(end)];
+}
+
 export function parseArguments(command: Command, args: string[]): Arguments {
-  if (args.some((argument) => KEY_OPTION.test(argument))) {
+  if (splitAtDashes(args)[0].some((argument) => KEY_OPTION.test(argument))) {
     throw new UsageError(
       'A key is never an argument, where other users and the shell history would see it. ' +
         'Use --key-file or --key-env.',

@@ -3,7 +3,14 @@ import { fstatSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { toError } from '../base/errors';
 import { printable } from '../base/text';
-import { EXIT, parseArguments, UsageError, type Command, type Result } from './command';
+import {
+  EXIT,
+  parseArguments,
+  splitAtDashes,
+  UsageError,
+  type Command,
+  type Result,
+} from './command';
 import { inspect } from './inspect';
 import { keygen } from './keygen';
 import { sign } from './sign';
@@ -31,8 +38,14 @@ function version(): string {
 
 async function run([name, ...args]: string[]): Promise<Result> {
   const command = COMMANDS.get(name);
+  const [options] = splitAtDashes(args);
+  const isValue = (index: number): boolean =>
+    command?.textOptions.some((option) => options[index - 1] === `--${option}`) ?? false;
+  // Help exits with 0, which a script would take for a verified token.
   const asksFor = (...flags: string[]): boolean =>
-    flags.some((flag) => name === flag || args.includes(flag));
+    flags.some(
+      (flag) => name === flag || options.some((word, index) => word === flag && !isValue(index)),
+    );
   if (asksFor('--help', '-h') || name === 'help') {
     const help = `${command?.help ?? HELP}\n${COMMON_HELP}`;
     return { lines: help.split('\n'), json: { help } };
@@ -63,14 +76,15 @@ function print(stream: NodeJS.WriteStream, lines: readonly string[]): void {
 }
 
 async function main(args: string[]): Promise<number> {
-  const wantsJson = args.includes('--json');
+  const [options, rest] = splitAtDashes(args);
+  const wantsJson = options.includes('--json');
   const asJson = (value: unknown): string[] => JSON.stringify(value, null, 2).split('\n');
   try {
     const {
       lines,
       json,
       exitCode = EXIT.fine,
-    } = await run(args.filter((word) => word !== '--json'));
+    } = await run([...options.filter((word) => word !== '--json'), ...rest]);
     print(process.stdout, wantsJson ? asJson(json) : lines);
     return exitCode;
   } catch (thrown) {

@@ -231,6 +231,29 @@ test('--help, --version and --json', async () => {
   expect(JSON.parse((await jwtgate(['keygen', '--json'])).stdout).error).toBe('wrong_use');
 });
 
+test.each(['-h', '--help', '--version', '--json', '--key'])(
+  'after --, %s is the token or the claims',
+  async (word) => {
+    const input = await sign({});
+    expect(await jwtgate(['inspect', ...WITH_KEY, '--', word], { input })).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/^REFUSED.*token_malformed/s),
+    });
+    for (const command of [['sign', ...WITH_KEY], ['keygen']]) {
+      expect(await jwtgate([...command, '--', word])).toMatchObject({ code: 2, stdout: '' });
+    }
+  },
+);
+
+test('options before -- count, and the value of one never asks for help', async () => {
+  const inspect = async (...options) =>
+    jwtgate(['inspect', ...WITH_KEY, ...options, '--', await sign({})]);
+  expect(JSON.parse((await inspect('--json')).stdout).verified).toBe(true);
+  expect((await inspect('-h')).stdout).toMatch(/^Usage/);
+  expect((await inspect('--audience', '-h')).code).toBe(1);
+  expect((await inspect('--issuer', '--version')).code).toBe(2);
+});
+
 test('inspect takes numeric ids with the flag that its refusal calls for', async () => {
   const token = craft({ sub: 7, exp: now() + 60 }, { alg: 'HS256', kid: 1 });
   const codeOf = async (...flags) => (await jwtgate(['inspect', token, ...flags])).code;
