@@ -2,6 +2,8 @@ const { createHash, sign } = require('node:crypto');
 const express = require('express');
 const jsonwebtoken = require('jsonwebtoken');
 const request = require('supertest');
+const { memoryStore } = require('jwtgate');
+const { dpopClient, sha256 } = require('../http/oauth/clients');
 const { runBlock } = require('../support/docs');
 const { get } = require('../support/http');
 const { describeWith } = require('../support/installed');
@@ -28,7 +30,8 @@ function recipe(heading, documents) {
     return typeof data === 'string' ? new Response(data) : Response.json(data);
   });
   const env = { SUPABASE_JWT_SECRET: secret, JWT_SECRET: secret, SIMPLE_JWT_SIGNING_KEY: secret };
-  return runBlock('docs/providers.md', `## ${heading}\n`, express(), env).use((req, res) =>
+  const given = { store: memoryStore() };
+  return runBlock('docs/providers.md', `## ${heading}\n`, express(), env, given).use((req, res) =>
     res.end(),
   );
 }
@@ -114,37 +117,60 @@ test('Azure AD B2C', async () => {
   ]);
 });
 
-test('Keycloak', async () => {
-  const keys = [
-    jwk(keyPair('RSA', 'other').publicKey, { kid: 'e', use: 'enc', alg: 'RSA-OAEP' }),
-    rsaKey(),
-  ];
-  const app = recipe('Keycloak', {
-    'http://keycloak:8080/realms/REALM/protocol/openid-connect/certs': { keys },
-  });
+describe('Keycloak', () => {
+  const iss = 'https://login.example.com/realms/REALM';
   const claims = {
-    iss: 'https://login.example.com/realms/REALM',
+    iss,
     aud: ['API_CLIENT_ID', 'account'],
     nbf: 0,
     typ: 'Bearer',
     realm_access: { roles: ['admin'] },
   };
-  await expectStatuses(app, claims, [
+  const client = dpopClient();
+  const bound = { typ: 'DPoP', cnf: { jkt: client.jkt, 'kc-jkt-type': 'DPoP' } };
+  const refused = [
     [{ aud: 'account' }, 401],
     [{ typ: 'ID' }, 401],
-    [{ realm_access: {} }, 403],
-  ]);
+    [{ typ: 'DPoP' }, 401],
+    [bound, 401],
+  ];
+
+  test('with bearer tokens', async () => {
+    const keys = [
+      jwk(keyPair('RSA', 'other').publicKey, { kid: 'e', use: 'enc', alg: 'RSA-OAEP' }),
+      rsaKey(),
+    ];
+    const app = recipe('Keycloak', {
+      'http://keycloak:8080/realms/REALM/protocol/openid-connect/certs': { keys },
+    });
+    await expectStatuses(app, claims, [...refused, [{ realm_access: {} }, 403]]);
+  });
+
+  test('with DPoP, whose token passes only with its proof', async () => {
+    const app = recipe('Keycloak with DPoP', discovered(iss));
+    await expectStatuses(app, claims, refused);
+    const send = (change) => {
+      const token = tokenOf({ ...claims, ...bound, ...change });
+      const proof = client.proof({ htu: 'https://api.example.com/', ath: sha256(token) });
+      return request(app)
+        .get('/')
+        .set({ Authorization: `DPoP ${token}`, DPoP: proof });
+    };
+    await send({}).expect(200);
+    await send({ typ: 'Refresh' }).expect(401);
+  });
 });
 
 test('Okta', async () => {
   const iss = 'https://ORG.okta.com/oauth2/default';
   const changes = [
     [{ iss: 'https://ORG.okta.com' }, 401],
+    [{ cid: 'other' }, 401],
     [{ scp: ['openid'] }, 403],
   ];
   await expectStatuses(
     recipe('Okta', discovered(iss)),
-    { iss, aud: 'api://default', scp: ['admin'] },
+    { iss, aud: 'api://default', cid: 'CLIENT_ID', scp: ['admin'] },
     changes,
   );
 });
@@ -204,6 +230,7 @@ test('Supabase', async () => {
     [{ is_anonymous: false }, 200],
     [{ is_anonymous: true }, 401],
     [{ iss: 'supabase' }, 401],
+    [{ is_anonymous: false, client_id: 'third-party' }, 401],
   ];
   for (const header of [
     { key: ec.privateKey, algorithm: 'ES256' },
@@ -239,6 +266,35 @@ test('Django', async () => {
   await expectStatuses(recipe('Django, Simple JWT', {}), claims, changes, withSecret);
 });
 
+describeWith('openssl', 'Cloudflare Access', () => {
+  test("takes a user's token for this application, from its header", async () => {
+    const iss = 'https://TEAM.cloudflareaccess.com';
+    const certificate = { kid: 'k', cert: certificateOf(rsa.privateKey) };
+    const app = recipe('Cloudflare Access', {
+      [`${iss}/cdn-cgi/access/certs`]: {
+        keys: [rsaKey()],
+        public_cert: certificate,
+        public_certs: [certificate],
+      },
+    });
+    const claims = { iss, aud: ['AUD_TAG'], type: 'app', email: 'ada@example.com' };
+    const send = (change) =>
+      request(app)
+        .get('/')
+        .set('Cf-Access-Jwt-Assertion', tokenOf({ ...claims, ...change }));
+    await send({}).expect(200);
+    for (const change of [
+      { aud: ['OTHER_TAG'] },
+      { iss: 'https://OTHER.cloudflareaccess.com' },
+      { type: 'org' },
+      { type: undefined },
+      { sub: '', email: undefined, common_name: 'service.access' },
+    ]) {
+      await send(change).expect(401);
+    }
+  });
+});
+
 test('AWS ALB', async () => {
   captureWarnings();
   const kid = '12345678-1234-1234-1234-123456789012';
@@ -246,10 +302,11 @@ test('AWS ALB', async () => {
     [`https://public-keys.auth.elb.REGION.amazonaws.com/${kid}`]: pem(ec.publicKey),
   };
   const app = recipe('AWS Application Load Balancer', documents);
+  const ours = { signer: 'LOAD_BALANCER_ARN', client: 'CLIENT_ID', iss: 'PROVIDER_ISSUER' };
   const padded = (data) =>
     Buffer.from(data).toString('base64').replaceAll('+', '-').replaceAll('/', '_');
   const send = (change) => {
-    const header = { alg: 'ES256', kid, signer: 'LOAD_BALANCER_ARN', exp: inAnHour(), ...change };
+    const header = { alg: 'ES256', kid, exp: inAnHour(), ...ours, ...change };
     const input = `${padded(JSON.stringify(header))}.${padded('{"sub":"user"}')}`;
     const signature = sign('sha256', Buffer.from(input), {
       key: ec.privateKey,
@@ -261,7 +318,7 @@ test('AWS ALB', async () => {
   };
   await send({}).expect(200);
   for (const change of [
-    { signer: 'other' },
+    ...Object.keys(ours).flatMap((name) => [{ [name]: 'other' }, { [name]: undefined }]),
     { exp: 1 },
     { exp: undefined },
     { kid: `../${kid}` },
