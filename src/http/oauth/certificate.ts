@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { Http2Stream } from 'node:http2';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { quote } from '../../base/text';
@@ -18,12 +19,15 @@ function fromSocket(req: IncomingMessage): unknown {
         'or with a Fetch Request, set `from` of `certificate`. verifyToken needs the request.',
     );
   }
-  if (!certificates.get(socket)) {
+  // With HTTP/2, each request has its own stand-in for the socket.
+  const connection =
+    (req.httpVersionMajor === 2 && (req as { stream?: Http2Stream }).stream?.session) || socket;
+  if (!certificates.get(connection)) {
     // On Node 20, getPeerX509Certificate takes the intermediate certificate off the socket.
     const peer = socket.getPeerCertificate() as Partial<PeerCertificate> | null;
-    certificates.set(socket, peer?.raw);
+    certificates.set(connection, peer?.raw);
   }
-  return certificates.get(socket);
+  return certificates.get(connection);
 }
 
 /** Throws unless the client's certificate has this thumbprint. */

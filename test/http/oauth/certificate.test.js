@@ -68,15 +68,16 @@ describeWith('openssl', 'a certificate-bound token', () => {
   test('is judged for each request on an HTTP/2 connection', () => {
     const handler = guardWith(true).wrap((req, res) => res.end());
     const use = async (url) => {
-      const { key, cert } = identity('ada');
-      const session = http2.connect(url, { key, cert, ca: identity('server').cert });
       const statuses = [];
-      for (const name of ['ada', 'eve', 'ada']) {
-        const stream = session.request({ authorization: `Bearer ${tokenOf(name)}` }).resume();
-        statuses.push((await once(stream, 'response'))[0][':status']);
+      for (const { key, cert } of [identity('ada'), identity('eve')]) {
+        const session = http2.connect(url, { key, cert, ca: identity('server').cert });
+        for (const name of ['ada', 'eve', 'ada']) {
+          const stream = session.request({ authorization: `Bearer ${tokenOf(name)}` }).resume();
+          statuses.push((await once(stream, 'response'))[0][':status']);
+        }
+        session.destroy();
       }
-      session.destroy();
-      expect(statuses).toEqual([200, 401, 200]);
+      expect(statuses).toEqual([200, 401, 200, 401, 200, 401]);
     };
     return withTls(handler, use, http2.createSecureServer);
   });
