@@ -5,6 +5,7 @@ import { andThen, findFirst, type Callback, type MaybePromise } from '../base/ma
 import { expecting, isFunction, type Check } from '../base/option-checks';
 import { quote } from '../base/text';
 import { isList, isText, typeName } from '../base/values';
+import { isOverTls, isTlsScheme } from './forwarded';
 
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
@@ -42,11 +43,7 @@ function withDefaultPort(origin: string): string {
   return origin.startsWith('http://') ? `${origin}:80` : origin;
 }
 
-function isSameOrigin({ headers, _query }: SocketIoRequest): boolean {
-  const { origin, 'sec-fetch-site': site } = headers;
-  if (site) return site === 'same-origin' || site === 'none';
-  // With neither header, the request is not a browser's: but for JSONP, which is a script tag's.
-  if (!origin) return _query?.j === undefined;
+function namesOurHost(origin: string, { headers }: IncomingMessage): boolean {
   const ours = headers.host ?? headers[':authority'];
   if (typeof ours !== 'string' || !URL.canParse(origin)) return false;
   const { protocol, host } = new URL(origin);
@@ -56,12 +53,26 @@ function isSameOrigin({ headers, _query }: SocketIoRequest): boolean {
   );
 }
 
+/** Anyone on the network can forge a page of our host on plain HTTP. */
+function lacksOurTls(origin: string, req: IncomingMessage): boolean {
+  return !isTlsScheme(origin) && isOverTls(req);
+}
+
+function isSameOrigin(req: SocketIoRequest): boolean {
+  const { origin, 'sec-fetch-site': site } = req.headers;
+  if (site) return site === 'same-origin' || site === 'none';
+  // With neither header, the request is not a browser's: but for JSONP, which is a script tag's.
+  if (!origin) return req._query?.j === undefined;
+  return namesOurHost(origin, req) && !lacksOurTls(origin, req);
+}
+
 function trusts(entry: TrustedOrigin, origin: string): MaybePromise<unknown> {
   if (typeof entry === 'function') return ORIGIN.test(origin) && entry(origin);
   return entry === origin || entry === withDefaultPort(origin);
 }
 
-function explainOrigin(origin: string | undefined): string {
+function explainOrigin(req: IncomingMessage): string {
+  const { origin } = req.headers;
   // Any site can send "null", from a sandboxed frame, so trusting it is never the cure.
   if (origin === 'null') {
     return (
@@ -69,6 +80,13 @@ function explainOrigin(origin: string | undefined): string {
       "Referrer-Policy: no-referrer, helmet's default. If the page is yours, serve it with " +
       "Referrer-Policy: strict-origin: helmet({ referrerPolicy: { policy: 'strict-origin' } }). " +
       'A sandboxed frame, a file: page and a redirect from another origin cannot be let in.'
+    );
+  }
+  if (origin?.startsWith('http:') && namesOurHost(origin, req) && isOverTls(req)) {
+    return (
+      `The request came over HTTPS, but from ${quote(origin)}, whose scheme makes it another ` +
+      'origin. Serve the page over HTTPS. If the browser did use plain HTTP, have your proxy send ' +
+      'X-Forwarded-Proto: http.'
     );
   }
   return (
@@ -96,6 +114,6 @@ export function refuseCrossOrigin(
   if (!isCrossOriginWrite(req)) return;
   const { origin } = req.headers;
   return andThen(origin && findFirst(trustedOrigins, (entry) => trusts(entry, origin)), (entry) => {
-    if (!entry) throw new JwtError('cross_origin', { detail: explainOrigin(origin) });
+    if (!entry) throw new JwtError('cross_origin', { detail: explainOrigin(req) });
   });
 }

@@ -2,8 +2,10 @@ const request = require('supertest');
 const { fromCookie, jwtMiddleware } = require('jwtgate');
 const { jarOf } = require('../support/cookies');
 const { guarded } = require('../support/http');
+const { describeWith } = require('../support/installed');
 const { serveSessions } = require('../support/sessions');
-const { craft, jwt, mistake } = require('../support/tokens');
+const { craft, jwt, mistake, verdict } = require('../support/tokens');
+const { overTls, withTls } = require('./oauth/clients');
 
 const token = craft({ exp: 4e9 });
 const errorHandler = (error, req, res) => res.status(error.status).type('text').send(error.detail);
@@ -28,6 +30,67 @@ test.each([
   ['capacitor://app.test', 'app.test:443', 403],
 ])('Origin %s with Host %s is %i', async (Origin, Host, status) => {
   await post({ Origin, Host }).expect(status);
+});
+
+describe('without Sec-Fetch-Site, the scheme counts where the request is known to be HTTPS', () => {
+  const [PLAIN, SECURE] = ['http', 'https'].map((scheme) => ({
+    Host: 'app.test',
+    Origin: `${scheme}://app.test`,
+  }));
+
+  test.each([
+    [{ 'X-Forwarded-Proto': 'https' }, 403],
+    [{ 'X-Forwarded-Proto': 'HTTPS, http' }, 403],
+    [{ 'X-Forwarded-Proto': 'wss' }, 403],
+    [{ Forwarded: 'for=192.0.2.1;Proto="https", for=10.0.0.1;proto=http' }, 403],
+    [{}, 200],
+    [{ 'X-Forwarded-Proto': 'http' }, 200],
+    [{ 'X-Forwarded-Proto': 'http, https' }, 200],
+    [{ Forwarded: 'for=192.0.2.1, for=10.0.0.1;proto=https' }, 200],
+  ])('with %j a page on plain HTTP gets %i, and one on HTTPS passes', async (proxy, status) => {
+    await post({ ...PLAIN, ...proxy }).expect(status);
+    await post({ ...SECURE, ...proxy }).expect(200);
+  });
+
+  test('the detail names the scheme, and trustedOrigins still counts', async () => {
+    const headers = { ...PLAIN, 'X-Forwarded-Proto': 'https' };
+    await post(headers).expect(403, /scheme.*Serve the page over HTTPS/);
+    await post(headers, [PLAIN.Origin]).expect(200);
+  });
+
+  test.each([
+    ['https://app.test/', PLAIN, 'cross_origin'],
+    ['https://app.test/', SECURE, 'ok'],
+    ['http://app.test/', PLAIN, 'ok'],
+    ['http://app.test/', SECURE, 'ok'],
+  ])('a Fetch Request for %s with %j is %s', async (url, { Origin }, outcome) => {
+    const req = new Request(url, { method: 'POST', headers: { Origin, Cookie: `t=${token}` } });
+    expect(await verdict(guardOf().verifyRequest(req))).toBe(outcome);
+  });
+
+  test.each(['/login', '/refresh', '/logout', '/'])('at %s of a session', async (path) => {
+    const api = await serveSessions({ cookies: true });
+    const headers = { Cookie: jarOf(await api.logIn()).join('; '), 'X-Forwarded-Proto': 'https' };
+    const send = (page) =>
+      api.post(path, { email: 'ada', password: 'right' }).set({ ...headers, ...page });
+    await send(PLAIN).expect(403, /cross_origin/);
+    expect((await send(SECURE)).ok).toBe(true);
+  });
+
+  describeWith('openssl', 'on a TLS socket', () => {
+    test.each([
+      ['http', {}, 403],
+      ['https', {}, 200],
+      ['http', { 'X-Forwarded-Proto': 'http' }, 200],
+      ['http', { 'X-Forwarded-For': '192.0.2.1' }, 200],
+    ])('a page on %s with %j gets %i', (scheme, proxy, status) =>
+      withTls(guarded(guardOf()), (url) =>
+        overTls(url, undefined, 'post')
+          .set({ Cookie: `t=${token}`, Origin: url.replace('https', scheme), ...proxy })
+          .expect(status),
+      ),
+    );
+  });
 });
 
 test('a trusted origin may be written with its default port', async () => {
