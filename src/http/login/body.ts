@@ -1,18 +1,37 @@
 import type { IncomingMessage } from 'node:http';
 import { finished } from 'node:stream';
 import { TextDecoder } from 'node:util';
-import { JwtError } from '../../base/errors';
+import { ConfigError, JwtError } from '../../base/errors';
 import { toBytes } from '../../keys/read/read-key';
 import { isTooDeep } from '../../token/json';
 import { isObject, isText, own } from '../../base/values';
+import { warningOnce } from '../../base/warnings';
 
 const MAX_BODY_BYTES = 16 * 1024;
 const MAX_BODY_DEPTH = 256;
 
+const MULTIPART =
+  'The request body is multipart, as FormData is sent. Send JSON, or ' +
+  'new URLSearchParams(formData).';
+
+/** How FormData begins, for a client that has put another Content-Type on it. */
+const MULTIPART_START = /^--.*\r\ncontent-disposition: form-data/i;
+
+const KEEP_BODY =
+  "Mount this route before that middleware, or put the fields on Node's req.body: in Koa, " +
+  'ctx.req.body = ctx.request.body.';
+
+const BODY_LOST = `Other middleware has read the request's body, and has not left it on req.body. ${KEEP_BODY}`;
+
 export type Fields = Record<string, unknown>;
 
-function badBody(message: string): JwtError {
-  return new JwtError('request_malformed', { message });
+/** A body that we have read and refused is gone too, through no fault of the app. */
+const collected = new WeakSet<IncomingMessage>();
+
+const warnOfLostBody = warningOnce('body_unreadable');
+
+function badBody(message: string, detail = message): JwtError {
+  return new JwtError('request_malformed', { message, detail });
 }
 
 function tooLarge(): JwtError {
@@ -20,6 +39,7 @@ function tooLarge(): JwtError {
 }
 
 function collect(req: IncomingMessage): Promise<Buffer> {
+  collected.add(req);
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let length = 0;
@@ -55,6 +75,9 @@ function parseForm(text: string): Fields {
 function parse(bytes: Buffer, contentType = ''): unknown {
   if (bytes.length === 0) return {};
   const [type = '', ...parameters] = contentType.toLowerCase().split(';');
+  if (type.trim() === 'multipart/form-data') {
+    throw new JwtError('media_type_unsupported', { message: MULTIPART });
+  }
   const isJson = /^application\/([\w.-]+\+)?json$/.test(type.trim());
   const isForm = type.trim() === 'application/x-www-form-urlencoded';
   // Some clients label every body as Latin-1, which is harmless while it is UTF-8 all the same.
@@ -64,6 +87,7 @@ function parse(bytes: Buffer, contentType = ''): unknown {
     const text = new TextDecoder('utf-8', { fatal: true }).decode(bytes);
     return isJson ? JSON.parse(text) : parseForm(text);
   } catch {
+    if (MULTIPART_START.test(bytes.toString('latin1'))) throw badBody(MULTIPART);
     // The parser's own message would quote the password.
     throw badBody(`The request body is not ${isJson ? 'valid JSON' : 'a valid form'} in UTF-8.`);
   }
@@ -85,9 +109,14 @@ function isEmpty(body: unknown): boolean {
   return Object.keys(Object(body) as object).length === 0;
 }
 
+function isBodyLost(req: IncomingMessage & { body?: unknown }): boolean {
+  return req.readableEnded && req.readableDidRead && req.body === undefined && !collected.has(req);
+}
+
 async function readBody(req: IncomingMessage & { body?: unknown }): Promise<unknown> {
   const { body, headers, readableEnded } = req;
   if (Number(headers['content-length']) > MAX_BODY_BYTES) throw tooLarge();
+  if (isBodyLost(req)) throw new ConfigError(BODY_LOST);
   const raw = toBytes(body);
   // Express 4's parsers leave `{}` behind for a type that they do not read.
   const isThere = readableEnded || (raw ? raw.length > 0 : !isEmpty(body));
@@ -115,9 +144,22 @@ export async function readFields(req: IncomingMessage & { body?: unknown }): Pro
   return fields;
 }
 
+/** For a request that can do without its body, which must not fail because the app has lost it. */
+export async function readOptionalFields(req: IncomingMessage): Promise<Fields> {
+  if (!isBodyLost(req)) return readFields(req);
+  warnOfLostBody(`${BODY_LOST} Until then, a refresh or logout misses any token in the body.`);
+  return {};
+}
+
 /** An object or a list here could change the meaning of a database query. */
 export function requireText(fields: Fields, name: string): string {
   const value = own(fields, name);
   if (isText(value)) return value;
-  throw badBody(`The body needs "${name}", once, as a non-empty string.`);
+  const [first] = Object.keys(fields);
+  if (MULTIPART_START.test(first ?? '')) throw badBody(MULTIPART);
+  const message = `The body needs "${name}", once, as a non-empty string.`;
+  if (first !== undefined) throw badBody(message);
+  // The `{}` that Express 4's parsers leave behind cannot be told from one that the client sent.
+  const guess = 'It has no fields. If the client sent some, other middleware has read them.';
+  throw badBody(message, `${message} ${guess} ${KEEP_BODY}`);
 }

@@ -3,7 +3,7 @@ import { isRefusal } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader } from '../../http/guard/extractors';
-import { readFields } from '../../http/login/body';
+import { readFields, readOptionalFields } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
@@ -83,7 +83,8 @@ export class Logout {
       };
     const endByBody = async (): Promise<void> => {
       const isOptional = (): boolean => cookies !== undefined || ended.size > 0;
-      const fields = await forgivingIf(isOptional(), () => readFields(req));
+      const read = isOptional() ? readOptionalFields : readFields;
+      const fields = await forgivingIf(isOptional(), () => read(req));
       await runAll(TOKEN_FIELDS.map((name) => () => endBy(own(fields, name), this.#sources())));
       if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
     };

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
-import { readFields, requireText, type Fields } from '../../http/login/body';
+import { readFields, readOptionalFields, requireText, type Fields } from '../../http/login/body';
 import type { PostHandler } from '../../http/login/post-route';
 import { sendJson } from '../../http/respond';
 import { refreshInvalid } from '../logins/refresh';
@@ -39,7 +39,7 @@ export function refreshRoute(
     if (!cookies) return requireText(await readFields(req), FIELD);
     await cookies.refuseCrossOrigin(req);
     const sent = cookies.read(req);
-    const inBody = (): Promise<string | undefined> => readFields(req).then(refreshTokenIn);
+    const inBody = (): Promise<string | undefined> => readOptionalFields(req).then(refreshTokenIn);
     const token =
       (await forgivingIf(sent.refresh.length > 0, inBody)) ??
       (await chooseTokens(sent, req)).refresh;

@@ -175,14 +175,14 @@ test('other JSON types and unescaped form values are read, and gzip is not', asy
   await sendRaw(appWith(), JSON_TYPE, gzipSync(text)).set('Content-Encoding', 'gzip').expect(415);
 });
 
-test('a body that an adapter has set is used, and one that was drained is missing', async () => {
+test("a body that an adapter has set is used, and one that was drained is the app's mistake", async () => {
   const adapter = (req, res, next) => ((req.body = credentials), next());
   await request(appWith({}, adapter)).post('/').expect(200);
   const drain = (req, res, next) => req.resume().on('end', next);
   await request(appWith({}, drain))
     .post('/')
     .send(credentials)
-    .expect(400, /needs \\"email/);
+    .expect(500, /ConfigError.*req\.body/);
 });
 
 test('a body that is cut off is refused', async () => {
