@@ -7,7 +7,7 @@ import { checkOptions, expecting, flag, isFunction, text } from '../../base/opti
 import type { Check, OptionChecks } from '../../base/option-checks';
 import { isList, isText, own, toList, typeName } from '../../base/values';
 import { checkIsRequest, headersOf } from '../arguments';
-import { readCookies } from '../cookies';
+import { JOINED_BY_COMMA, readCookies, readJoinedCookies } from '../cookies';
 import { refuseCrossOrigin, trustedOriginsCheck, type TrustedOrigin } from '../cross-origin';
 import type { Extractor } from '../types';
 
@@ -39,6 +39,23 @@ function reading(methods: readonly string[], extractor: Extractor): Extractor {
 
 export function bearerMethodsOf(extractors: readonly Extractor[]): string[] {
   return [...new Set(extractors.flatMap((extractor) => bearerMethods.get(extractor) ?? []))];
+}
+
+/** The cookies that an extractor is known to read. */
+const cookieNames = sharedValue('cookieNames', new WeakMap<Extractor, readonly string[]>());
+
+function readingCookies(names: readonly string[], extractor: Extractor): Extractor {
+  cookieNames.set(extractor, names);
+  return extractor;
+}
+
+function cookieNamesOf(extractors: readonly Extractor[]): string[] {
+  return extractors.flatMap((extractor) => cookieNames.get(extractor) ?? []);
+}
+
+/** What a comma hides from these extractors. It must let no request in: see `readJoinedCookies`. */
+export function joinedCookiesOf(extractors: readonly Extractor[], req: IncomingMessage): string[] {
+  return cookieNamesOf(extractors).flatMap((name) => readJoinedCookies(req, name));
 }
 
 function repeated(what: string): JwtError {
@@ -126,7 +143,9 @@ function readSignedCookie(req: IncomingMessage, name: string): string | undefine
   }
   const value = own(signedCookies, name);
   if (value !== false) return value as string | undefined;
-  throw new JwtError('signature_invalid', { detail: "The cookie's own signature is wrong." });
+  const isJoined = readJoinedCookies(req, name).length > 0;
+  const detail = isJoined ? JOINED_BY_COMMA : "The cookie's own signature is wrong.";
+  throw new JwtError('signature_invalid', { detail });
 }
 
 /** Reads a cookie, and refuses it where another origin could have made the browser send it. */
@@ -135,10 +154,10 @@ export function fromCookie(name: string, options: CookieExtractorOptions = {}): 
   checkOptions('fromCookie', options, COOKIE_CHECKS);
   const { signed, trustedOrigins = [] } = options;
   const read = signed ? readSignedCookie : readCookie;
-  return (req) => {
+  return readingCookies([name], (req) => {
     const token = read(req, name);
     return token && andThen(refuseCrossOrigin(req, trustedOrigins), () => token);
-  };
+  });
 }
 
 export const extractorCheck: Check = (value, name) => {
@@ -172,5 +191,6 @@ export function extractToken(
 /** Tries extractors in order. The first token found is the only one that is checked. */
 export function fromFirst(...extractors: Extractor[]): Extractor {
   extractorCheck(extractors, 'fromFirst');
-  return reading(bearerMethodsOf(extractors), (req) => extractToken(extractors, req));
+  const first = reading(bearerMethodsOf(extractors), (req) => extractToken(extractors, req));
+  return readingCookies(cookieNamesOf(extractors), first);
 }

@@ -3,12 +3,13 @@ import { stringifySetCookie } from 'cookie';
 import { ConfigError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { warningOnce } from '../../base/warnings';
-import { readCookies } from '../../http/cookies';
+import { readCookies, readJoinedCookies } from '../../http/cookies';
 import { refuseCrossOrigin } from '../../http/cross-origin';
 import { TokenAnswer } from '../../http/token-answer';
 import type { TokenPair } from '../logins/lifecycle';
 import { currentToken } from '../logins/refresh-token';
 import type { CookieSettings } from './cookie-options';
+import { explainAbsence, explainRefusal, namesOf } from './explain-cookies';
 
 const MAX_COOKIE_BYTES = 4096;
 /** Of nginx's 4 KiB for an answer's headers, this leaves the app about one. */
@@ -24,11 +25,6 @@ export interface SentTokens {
 
 /** A cookie with no seconds ends with the browser. */
 type CookieValue = [value: string, seconds: number | undefined];
-
-function isOverTls({ socket, headers }: IncomingMessage): boolean {
-  const isEncrypted = (socket as { encrypted?: boolean } | undefined)?.encrypted === true;
-  return isEncrypted || headers['x-forwarded-proto'] === 'https';
-}
 
 function isFromServer({ req }: Partial<ServerResponse>): boolean {
   return Boolean((req?.socket as { server?: unknown } | undefined)?.server);
@@ -50,18 +46,17 @@ export class SessionCookies {
     return { access, refresh: readCookies(req, refreshName) };
   }
 
-  /** A sentence for `detail`, on a request whose cookies gave no token. */
+  /** Only for ending logins: see `readJoinedCookies`. */
+  readJoined(req: IncomingMessage): string[] {
+    return namesOf(this.settings).flatMap((name) => readJoinedCookies(req, name));
+  }
+
   explainAbsence(req: IncomingMessage): string {
-    const { refreshName, attributes } = this.settings;
-    if (this.read(req).refresh.length > 0) {
-      return 'There is a refresh cookie, but only middleware and the refresh route can renew.';
-    }
-    const cause =
-      attributes.secure && !isOverTls(req)
-        ? 'It is Secure, so a browser drops it on plain HTTP: use HTTPS, or in development set ' +
-          'cookies: { secure: false }.'
-        : "From another origin, fetch sends it only with credentials: 'include'.";
-    return `There is no ${refreshName} cookie. ${cause}`;
+    return explainAbsence(this.settings, req);
+  }
+
+  explainRefusal(thrown: unknown, token: string, req: IncomingMessage): unknown {
+    return explainRefusal(this.settings, thrown, token, req);
   }
 
   refuseCrossOrigin(req: IncomingMessage): MaybePromise<void> {

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
-import { extractToken, fromHeader } from '../../http/guard/extractors';
+import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
 import { readFields, readOptionalFields } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
@@ -95,6 +95,9 @@ export class Logout {
       ...this.#sources().flatMap((source) =>
         source.extractors.map((extractor) => endByExtractor(extractor, source)),
       ),
+      ...this.#guards.flatMap((source) =>
+        joinedCookiesOf(source.extractors, req).map((token) => () => endBy(token, [source])),
+      ),
       endByBody,
     ]);
     // A request whose only token may be in a place that we could not read has not logged out.
@@ -118,10 +121,12 @@ export class Logout {
 
   #jobsForCookies(req: IncomingMessage, res: ServerResponse, reason: Reason): Job[] {
     const { access = [], refresh = [] } = this.cookies?.read(req) ?? {};
+    // Whoever can plant a token behind a comma could end its login anyway.
+    const joined = this.cookies?.readJoined(req) ?? [];
     const started = this.#started.get(res);
     return [
       async () => started && this.lifecycle.end(started, reason, req),
-      ...[...refresh, ...access].map(
+      ...[...refresh, ...access, ...joined].map(
         (token) => () => this.#endByToken(token, this.#sources(), req, reason),
       ),
     ];

@@ -99,7 +99,10 @@ export class TokenSender {
     takesNewToken: boolean,
   ): Promise<Use> {
     const presenter: Presenter = { req, takesNewToken, whyLate: () => whyLate(req, res) };
-    const use = { token, presenter, refreshed: await this.refresher.refresh(token, presenter) };
+    const refreshed = await this.refresher.refresh(token, presenter).catch((thrown: unknown) => {
+      throw this.cookies ? this.cookies.explainRefusal(thrown, token, req) : thrown;
+    });
+    const use = { token, presenter, refreshed };
     this.#uses.set(req, use);
     return use;
   }
