@@ -1,13 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal, JwtError } from '../../base/errors';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../../base/maybe-async';
+import { isObject } from '../../base/values';
 import { checkSize } from '../../token/compact';
 import type { Verified } from '../../token/verify/verify-token';
 import { headersOf } from '../arguments';
 import { cacheByDefault, keepOutOfCaches } from '../caching';
+import { JOINED_BY_COMMA, withDetail } from '../cookies';
 import { isFetchRequest } from '../fetch-request';
 import { addContext, hasAttached, type Pass } from './context';
-import { extractToken } from './extractors';
+import { extractToken, joinedCookiesOf } from './extractors';
 import { requireUser } from './load-user';
 import { KEY_CODES, type GuardSettings, type Refusal } from './settings';
 
@@ -139,7 +141,7 @@ function renewCookies(check: RequestCheck): MaybePromise<void> {
 function requireToken(check: RequestCheck): void {
   const { guard, req, res, refusal } = check;
   if (check.verified) return;
-  if (refusal) throw refusal.thrown;
+  if (refusal) throw explainRefusal(refusal, check);
   if (!guard.credentialsOptional || !res) {
     throw new JwtError('token_missing', { detail: explainMissing(req, guard) });
   }
@@ -228,16 +230,36 @@ export async function checkWithoutResponse(
   return { verified, token, user };
 }
 
+function explainRefusal(refusal: Refusal, { guard, req, source }: RequestCheck): unknown {
+  const { token, thrown } = refusal;
+  // An app's own extractor may read something that has no headers, such as a socket.
+  if (source === 'given' || !isObject(req.headers)) return thrown;
+  const isJoined =
+    isRefusal(thrown, 401) &&
+    token.includes(',') &&
+    joinedCookiesOf(guard.extractors, req).some((value) => token.startsWith(value));
+  if (isJoined) return withDetail(thrown, JOINED_BY_COMMA);
+  return guard.session ? guard.session.explainRefusal(refusal, req) : thrown;
+}
+
+/** The attributes of an app's own cookie are not known. */
+function guessCookieCause({ headers }: IncomingMessage): string {
+  return headers['sec-fetch-site'] === 'cross-site'
+    ? "The request comes from another site, so a cookie's SameSite may have kept it out."
+    : 'No Secure cookie is sent over plain HTTP.';
+}
+
 function explainMissing(
   req: IncomingMessage,
-  { hasOwnExtractors, session }: GuardSettings,
+  { extractors, hasOwnExtractors, session }: GuardSettings,
 ): string {
   const { authorization } = headersOf(req);
   if (isFetchRequest(req)) {
     return 'Middleware cannot read a Fetch Request. Use guard.verifyRequest.';
   }
+  if (joinedCookiesOf(extractors, req).length > 0) return JOINED_BY_COMMA;
   if (hasOwnExtractors) {
-    const ofCookies = session?.explainAbsence(req) ?? 'No Secure cookie is sent over plain HTTP.';
+    const ofCookies = session?.explainAbsence(req) ?? guessCookieCause(req);
     return `No extractor found a token: check the name and scheme that each reads. ${ofCookies}`;
   }
   return authorization

@@ -44,6 +44,8 @@ export interface CookieSession {
   isFromCookies(token: string | undefined, req: IncomingMessage): boolean;
   /** A sentence for `detail`, on a request that has no token. */
   explainAbsence(req: IncomingMessage): string;
+  /** What to throw for a refused token. Its `detail` names what may be wrong with the cookie. */
+  explainRefusal(refusal: Refusal, req: IncomingMessage): unknown;
 }
 
 /** A guard's options, resolved once. */

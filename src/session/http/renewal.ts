@@ -57,5 +57,6 @@ export function createRenewal(
     },
 
     explainAbsence: (req) => cookies.explainAbsence(req),
+    explainRefusal: ({ thrown, token }, req) => cookies.explainRefusal(thrown, token, req),
   };
 }
