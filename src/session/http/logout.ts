@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
-import { extractToken, fromHeader } from '../../http/guard/extractors';
-import { readFields } from '../../http/login/body';
+import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
+import { readFields, readOptionalFields } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
@@ -83,7 +83,8 @@ export class Logout {
       };
     const endByBody = async (): Promise<void> => {
       const isOptional = (): boolean => cookies !== undefined || ended.size > 0;
-      const fields = await forgivingIf(isOptional(), () => readFields(req));
+      const read = isOptional() ? readOptionalFields : readFields;
+      const fields = await forgivingIf(isOptional(), () => read(req));
       await runAll(TOKEN_FIELDS.map((name) => () => endBy(own(fields, name), this.#sources())));
       if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
     };
@@ -93,6 +94,9 @@ export class Logout {
       ...this.#jobsForCookies(req, res, 'logout'),
       ...this.#sources().flatMap((source) =>
         source.extractors.map((extractor) => endByExtractor(extractor, source)),
+      ),
+      ...this.#guards.flatMap((source) =>
+        joinedCookiesOf(source.extractors, req).map((token) => () => endBy(token, [source])),
       ),
       endByBody,
     ]);
@@ -117,10 +121,12 @@ export class Logout {
 
   #jobsForCookies(req: IncomingMessage, res: ServerResponse, reason: Reason): Job[] {
     const { access = [], refresh = [] } = this.cookies?.read(req) ?? {};
+    // Whoever can plant a token behind a comma could end its login anyway.
+    const joined = this.cookies?.readJoined(req) ?? [];
     const started = this.#started.get(res);
     return [
       async () => started && this.lifecycle.end(started, reason, req),
-      ...[...refresh, ...access].map(
+      ...[...refresh, ...access, ...joined].map(
         (token) => () => this.#endByToken(token, this.#sources(), req, reason),
       ),
     ];
