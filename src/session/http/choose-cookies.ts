@@ -1,15 +1,16 @@
 import type { IncomingMessage } from 'node:http';
-import { JwtError } from '../../base/errors';
+import { isRefusal, JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
-import type { Login } from '../logins/record';
+import { isLoginId, type Login } from '../logins/record';
 import { refreshInvalid } from '../logins/refresh';
+import { parseRefreshToken } from '../logins/refresh-token';
 import type { LoginRepository } from '../logins/repository';
 import type { SentTokens } from './cookies';
 
-/** Each one costs a read of the store, on every request. */
-const MAX_COOKIES_OF_ONE_NAME = 8;
+/** Each cookie costs a check of its signature, and each login a read of the store, on every request. */
+const MAX_CANDIDATES = 8;
 
 /** The one token of each kind that a request is taken to have. */
 export interface ChosenTokens {
@@ -26,6 +27,12 @@ interface Candidate {
   rank: number;
 }
 
+function refuseTooMany(count: number, what: string): void {
+  if (count <= MAX_CANDIDATES) return;
+  const message = `There are more than ${MAX_CANDIDATES} ${what}.`;
+  throw new JwtError('request_malformed', { message });
+}
+
 function newestOf(candidates: readonly Candidate[], { id }: Login): string | undefined {
   const own = candidates.filter(({ login }) => login.id === id);
   return own.sort((a, b) => a.rank - b.rank).at(-1)?.token;
@@ -40,24 +47,39 @@ export function createTokenChooser(
   logins: LoginRepository,
   readToken: ReadToken,
 ): ChooseTokens {
-  async function byAccessToken(token: string, req: IncomingMessage): Promise<Candidate[]> {
-    const claims = await readToken(token, req);
-    const login = await logins.find(claims?.sid);
-    return login ? [{ token, login, rank: Number(claims?.exp) }] : [];
-  }
+  const choices = new WeakMap<
+    IncomingMessage,
+    { cookie: unknown; chosen: Promise<ChosenTokens> }
+  >();
 
-  async function byRefreshToken(token: string): Promise<Candidate[]> {
-    const found = await lifecycle.find(token);
-    return found ? [{ token, login: found.login, rank: found.token.counter }] : [];
+  /** Reads each login once, and all at the same time. */
+  async function findCandidates(
+    sent: SentTokens,
+    req: IncomingMessage,
+  ): Promise<[access: Candidate[], refresh: Candidate[]]> {
+    refuseTooMany(Math.max(sent.access.length, sent.refresh.length), 'cookies of one name');
+    const claims = await Promise.all(sent.access.map((token) => readToken(token, req)));
+    const parsed = sent.refresh.map(parseRefreshToken);
+    const named = [...claims.map((one) => one?.sid), ...parsed.map((one) => one?.id)];
+    const ids = [...new Set(named.filter(isLoginId))];
+    refuseTooMany(ids.length, 'logins in the cookies');
+    const found = await Promise.all(ids.map(async (id) => logins.find(id)));
+    const loginOf = (id: unknown): Login | undefined => found.find((one) => one && one.id === id);
+    return [
+      sent.access.flatMap((token, index) => {
+        const login = loginOf(claims[index]?.sid);
+        return login ? [{ token, login, rank: Number(claims[index]?.exp) }] : [];
+      }),
+      sent.refresh.flatMap((token, index) => {
+        const [parts, login] = [parsed[index], loginOf(parsed[index]?.id)];
+        const isIssued = parts && login && lifecycle.hasIssued(login, parts);
+        return isIssued ? [{ token, login, rank: parts.counter }] : [];
+      }),
+    ];
   }
 
   async function chooseAmong(sent: SentTokens, req: IncomingMessage): Promise<ChosenTokens> {
-    if (Math.max(sent.access.length, sent.refresh.length) > MAX_COOKIES_OF_ONE_NAME) {
-      const message = `There are more than ${MAX_COOKIES_OF_ONE_NAME} cookies of one name.`;
-      throw new JwtError('request_malformed', { message });
-    }
-    const access = (await Promise.all(sent.access.map((one) => byAccessToken(one, req)))).flat();
-    const refresh = (await Promise.all(sent.refresh.map(byRefreshToken))).flat();
+    const [access, refresh] = await findCandidates(sent, req);
     const live = [...access, ...refresh].map(({ login }) => login);
     const newest = live.sort((a, b) => a.createdAt - b.createdAt).at(-1);
     // Any of them leads to the refusal that fits.
@@ -71,8 +93,21 @@ export function createTokenChooser(
     return { access: newestOf(access, newest), refresh: newestOf(refresh, newest) };
   }
 
+  /** A request may pass several guards and a renewal. Each still checks the chosen token's login. */
+  function chooseOnce(sent: SentTokens, req: IncomingMessage): Promise<ChosenTokens> {
+    const [{ cookie }, earlier] = [req.headers, choices.get(req)];
+    if (earlier && earlier.cookie === cookie) return earlier.chosen;
+    const chosen = chooseAmong(sent, req).catch((thrown: unknown) => {
+      // A WebSocket's request is verified again long after an outage.
+      if (!isRefusal(thrown, 401)) choices.delete(req);
+      throw thrown;
+    });
+    choices.set(req, { cookie, chosen });
+    return chosen;
+  }
+
   return (sent, req) =>
     sent.access.length > 1 || sent.refresh.length > 1
-      ? chooseAmong(sent, req)
+      ? chooseOnce(sent, req)
       : { access: sent.access[0], refresh: sent.refresh[0] };
 }

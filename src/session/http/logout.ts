@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isRefusal } from '../../base/errors';
+import { isRefusal, JwtError } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
@@ -7,9 +7,9 @@ import { readFields, readOptionalFields } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
-import { isLoginId, type Login } from '../logins/record';
-import { parseRefreshToken } from '../logins/refresh-token';
+import type { Login } from '../logins/record';
 import type { SessionCookies } from './cookies';
+import { Ending, MAX_LOGINS_ENDED } from './ending';
 import { refreshTokenIn, forgivingIf } from './refresh-route';
 
 /** Guards are made at start-up. This bounds an app that makes one for each request. */
@@ -22,20 +22,23 @@ const MISSING_REQUEST =
   'Without the request, `start` cannot end the login whose cookies it overwrites. ' +
   'Call start(claims, req, res).';
 
+const TOO_MANY_TOKENS =
+  `The request has the tokens of more than ${MAX_LOGINS_ENDED} logins, so some were not ended. ` +
+  "In a browser, delete this site's cookies.";
+
 /** Where a guard finds access tokens, and how it reads them. */
 export interface TokenSource {
   extractors: readonly Extractor[];
   readToken: ReadToken;
 }
 
-type Reason = 'logout' | 'revoked';
-type Job = () => Promise<unknown>;
-
-/** Runs every job, so that no failure keeps another login alive, then throws the first failure. */
-async function runAll(jobs: readonly Job[]): Promise<void> {
-  const failures: unknown[] = [];
-  for (const job of jobs) await job().catch((thrown: unknown) => failures.push(thrown));
-  if (failures.length > 0) throw failures[0];
+async function addText(
+  ending: Ending,
+  text: unknown,
+  readers: readonly ReadToken[],
+): Promise<void> {
+  // Clients put a scheme of their own before a token, or none.
+  if (isText(text)) await ending.addToken(text.replace(/^[\w-]+ +/, ''), readers);
 }
 
 /** Ends every login that a request has a token of. */
@@ -62,46 +65,17 @@ export class Logout {
   async end(req: IncomingMessage, res: ServerResponse): Promise<void> {
     const { cookies } = this;
     await cookies?.refuseCrossOrigin(req);
-    const ended = new Set<string>();
-    const unreadable: unknown[] = [];
-    const endBy = async (text: unknown, sources: readonly TokenSource[]): Promise<void> => {
-      // Clients put a scheme of their own before a token, or none.
-      const token = isText(text) && text.replace(/^[\w-]+ +/, '');
-      if (!token || ended.has(token)) return;
-      if (await this.#endByToken(token, sources, req, 'logout')) ended.add(token);
-    };
-    const endByExtractor =
-      (extractor: Extractor, source: TokenSource): Job =>
-      async () => {
-        let token: string | undefined;
-        try {
-          token = await extractToken([extractor], req);
-        } catch (thrown) {
-          if (!isRefusal(thrown, 401)) unreadable.push(thrown);
-        }
-        await endBy(token, [source]);
-      };
-    const endByBody = async (): Promise<void> => {
-      const isOptional = (): boolean => cookies !== undefined || ended.size > 0;
-      const read = isOptional() ? readOptionalFields : readFields;
-      const fields = await forgivingIf(isOptional(), () => read(req));
-      await runAll(TOKEN_FIELDS.map((name) => () => endBy(own(fields, name), this.#sources())));
-      if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
-    };
-
+    const ending = new Ending(this.lifecycle, 'logout', req);
+    for (const token of this.#cookieTokens(req).flat())
+      await ending.addToken(token, this.#readers());
+    this.#addStarted(ending, res);
+    const unreadable = await this.#addExtracted(ending, req);
     // The body comes last, since it may never arrive.
-    await runAll([
-      ...this.#jobsForCookies(req, res, 'logout'),
-      ...this.#sources().flatMap((source) =>
-        source.extractors.map((extractor) => endByExtractor(extractor, source)),
-      ),
-      ...this.#guards.flatMap((source) =>
-        joinedCookiesOf(source.extractors, req).map((token) => () => endBy(token, [source])),
-      ),
-      endByBody,
-    ]);
+    await ending.outlast(this.#addBody(ending, req));
+    await ending.finish();
+    if (ending.isOverLimit) throw new JwtError('request_malformed', { message: TOO_MANY_TOKENS });
     // A request whose only token may be in a place that we could not read has not logged out.
-    const hasToken = ended.size > 0 || Boolean(cookies?.read(req).refresh.length);
+    const hasToken = ending.hasToken || Boolean(cookies?.read(req).refresh.length);
     if (!hasToken && unreadable.length > 0) throw unreadable[0];
     cookies?.clear(req, res);
   }
@@ -110,8 +84,13 @@ export class Logout {
   async endOverwrittenBy(login: Login, req: IncomingMessage, res: ServerResponse): Promise<void> {
     if (!this.cookies) return;
     if (!isObject(req) || !isObject(req.headers)) return this.#warn(MISSING_REQUEST);
-    // A failure stops the new login, and so must leave the old one.
-    for (const job of this.#jobsForCookies(req, res, 'revoked')) await job();
+    const ending = new Ending(this.lifecycle, 'revoked', req);
+    this.#addStarted(ending, res);
+    // A failure stops the new login, and so must leave the old one: its reads come first.
+    for (const tokens of this.#cookieTokens(req)) {
+      for (const token of tokens) await ending.addToken(token, this.#readers());
+      await ending.finish();
+    }
     this.#started.set(res, login);
   }
 
@@ -119,37 +98,46 @@ export class Logout {
     return [this.#authorization, ...this.#guards];
   }
 
-  #jobsForCookies(req: IncomingMessage, res: ServerResponse, reason: Reason): Job[] {
+  #readers(): ReadToken[] {
+    return this.#sources().map(({ readToken }) => readToken);
+  }
+
+  /** A browser sends the cookies for the path "/" last, so ours are not among those over the limit. */
+  #cookieTokens(req: IncomingMessage): string[][] {
     const { access = [], refresh = [] } = this.cookies?.read(req) ?? {};
     // Whoever can plant a token behind a comma could end its login anyway.
     const joined = this.cookies?.readJoined(req) ?? [];
-    const started = this.#started.get(res);
-    return [
-      async () => started && this.lifecycle.end(started, reason, req),
-      ...[...refresh, ...access, ...joined].map(
-        (token) => () => this.#endByToken(token, this.#sources(), req, reason),
-      ),
-    ];
+    return [refresh, access, joined].map((tokens) => [...tokens].reverse());
   }
 
-  /** Takes a token of either kind, wherever it came. Says whether it is one that names a login. */
-  async #endByToken(
-    token: string,
-    sources: readonly TokenSource[],
-    req: IncomingMessage,
-    reason: Reason,
-  ): Promise<boolean> {
-    if (parseRefreshToken(token)) {
-      const found = await this.lifecycle.find(token);
-      if (found) await this.lifecycle.end(found.login, reason, req);
-      return true;
+  #addStarted(ending: Ending, res: ServerResponse): void {
+    const started = this.#started.get(res);
+    if (started) ending.addLogin(started);
+  }
+
+  /** Gives what the extractors threw, but for their refusals of a token. */
+  async #addExtracted(ending: Ending, req: IncomingMessage): Promise<unknown[]> {
+    const unreadable: unknown[] = [];
+    for (const { extractors, readToken } of this.#sources()) {
+      const found: unknown[] = [];
+      for (const extractor of extractors) {
+        try {
+          found.push(await extractToken([extractor], req));
+        } catch (thrown) {
+          if (!isRefusal(thrown, 401)) unreadable.push(thrown);
+        }
+      }
+      found.push(...joinedCookiesOf(extractors, req));
+      for (const text of found) await addText(ending, text, [readToken]);
     }
-    for (const { readToken } of sources) {
-      const { sid, sub } = (await readToken(token, req)) ?? {};
-      if (!isLoginId(sid)) continue;
-      await this.lifecycle.end({ id: sid, subject: sub }, reason, req);
-      return true;
-    }
-    return false;
+    return unreadable;
+  }
+
+  async #addBody(ending: Ending, req: IncomingMessage): Promise<void> {
+    const isOptional = (): boolean => this.cookies !== undefined || ending.hasToken;
+    const read = isOptional() ? readOptionalFields : readFields;
+    const fields = await forgivingIf(isOptional(), () => read(req));
+    for (const name of TOKEN_FIELDS) await addText(ending, own(fields, name), this.#readers());
+    if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
   }
 }

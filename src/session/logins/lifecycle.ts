@@ -124,9 +124,11 @@ export class LoginLifecycle {
   async find(text: string): Promise<{ token: RefreshToken; login: Login } | undefined> {
     const token = parseRefreshToken(text);
     const login = await this.logins.find(token?.id);
-    return token && login && isGenuine(token, login) && belongsTo(login, this.policy)
-      ? { token, login }
-      : undefined;
+    return token && login && this.hasIssued(login, token) ? { token, login } : undefined;
+  }
+
+  hasIssued(login: Login, token: RefreshToken): boolean {
+    return isGenuine(token, login) && belongsTo(login, this.policy);
   }
 
   /** Says whether it was this call that ended the login. Only then is there an event. */

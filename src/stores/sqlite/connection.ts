@@ -119,8 +119,7 @@ export class Connection {
     try {
       return work();
     } catch (error) {
-      if (createSql === undefined || !messageOf(error).startsWith('no such table'))
-        throw error;
+      if (createSql === undefined || !messageOf(error).startsWith('no such table')) throw error;
       this.#inTransaction(() => this.database.exec(createSql));
       return work();
     }

@@ -130,7 +130,7 @@ describe('the packed tarball', () => {
   test.each([4, 5])('compiles every block of the manual with @types/express %i', (version) => {
     // The types of node:sqlite begin with Node 22.
     install(
-      `@types/express@${version} @types/passport @types/supertest @types/node@22 express-rate-limit @types/cors`,
+      `@types/express@${version} @types/passport @types/supertest @types/node@22 express-rate-limit @types/cors ioredis`,
     );
     // The integrations compile that page, where its frameworks are installed.
     const blocks = PAGES.filter((page) => page !== 'docs/frameworks.md').flatMap((page) =>

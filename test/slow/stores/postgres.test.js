@@ -1,8 +1,9 @@
 const { createHash } = require('node:crypto');
+const express = require('express');
 const { postgresStore } = require('jwtgate/postgres');
 const { storeContract } = require('jwtgate/testing');
 const { blocksOf } = require('../../support/docs');
-const { eventually } = require('../../support/http');
+const { eventually, listen } = require('../../support/http');
 const { describeWith } = require('../../support/installed');
 const { startPostgres } = require('../support/postgres-server');
 const { countFailures, idsIn, newRecord } = require('../support/records');
@@ -10,12 +11,15 @@ const { serveSessions } = require('../../support/sessions');
 const { POSTGRES_CLIENTS } = require('../support/sql-drivers');
 const { captureWarnings, mistake } = require('../../support/tokens');
 
+const [CREATE_SQL, CLOSE_SQL] = blocksOf('docs/stores.md', 'sql', '## PostgreSQL');
+
 describeWith('initdb', 'a PostgreSQL server', () => {
   let server, admin;
   const closers = [];
   beforeAll(async () => {
     server = await startPostgres();
     admin = POSTGRES_CLIENTS.pg.connect(server, { max: 1 });
+    await admin.query('CREATE ROLE my_app LOGIN');
   }, 120_000);
   afterEach(async () => {
     for (const close of closers.splice(0)) await close();
@@ -98,7 +102,6 @@ describeWith('initdb', 'a PostgreSQL server', () => {
   });
 
   test("with the manual's SQL and createTable: false, it needs no right to create", async () => {
-    await admin.query('CREATE ROLE my_app LOGIN');
     const store = open(connect('pg', {}, 'my_app'), { createTable: false });
     await expect(store.list('a')).rejects.toThrow('"jwtgate_logins" does not exist');
     const shape = () =>
@@ -107,10 +110,61 @@ describeWith('initdb', 'a PostgreSQL server', () => {
         WHERE table_name = 'jwtgate_logins' AND tablename = table_name ORDER BY 1, 5`);
     await open(admin).list('a');
     const created = await shape();
-    await admin.query(
-      `DROP TABLE jwtgate_logins; ${blocksOf('docs/stores.md', 'sql', '## Post')[0]}`,
-    );
+    await admin.query(`DROP TABLE jwtgate_logins; ${CREATE_SQL} ${CLOSE_SQL}`);
     expect(await shape()).toEqual(created);
+    await Promise.all(storeContract(() => store).map(({ run }) => run()));
+  });
+
+  describe('with default privileges like those of Supabase', () => {
+    const OTHERS = ['anon', 'Signed In', 'stranger'];
+    beforeAll(() =>
+      admin.query(`CREATE ROLE anon; CREATE ROLE "Signed In"; CREATE ROLE stranger;
+        CREATE ROLE maker LOGIN IN ROLE anon, "Signed In";
+        GRANT CREATE ON SCHEMA public TO maker;
+        ALTER DEFAULT PRIVILEGES FOR ROLE maker GRANT ALL ON TABLES TO anon, "Signed In", PUBLIC`),
+    );
+    const rolesWithAccess = async () =>
+      (
+        await rowsOf(
+          `SELECT name FROM unnest($1::text[]) AS name WHERE has_table_privilege(name,
+            'jwtgate_logins', 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE, REFERENCES, TRIGGER')`,
+          [OTHERS],
+        )
+      ).map(({ name }) => name);
+
+    test.each(Object.keys(POSTGRES_CLIENTS))(
+      'a table that we create through %s is closed to other roles, and open to the app',
+      async (library) => {
+        const api = await serveSessions({ store: open(connect(library, {}, 'maker')) });
+        const tokens = await api.refreshed(await api.tokens());
+        expect(await rolesWithAccess()).toEqual([]);
+        await api.post('/logout', tokens).expect(204);
+      },
+    );
+
+    test("the manual's SQL closes a table that is there, and its logins go on", async () => {
+      const maker = connect('pg', {}, 'maker');
+      await maker.query(CREATE_SQL);
+      const api = await serveSessions({ store: open(connect('pg', {}, 'my_app')) });
+      const tokens = await api.tokens();
+      expect(await rolesWithAccess()).toEqual(OTHERS);
+      await maker.query(CLOSE_SQL);
+      expect(await rolesWithAccess()).toEqual([]);
+      expect(await api.use(await api.refreshed(tokens))).toBe('ok');
+    });
+  });
+
+  test("Neon's neon() keeps the contract, before a stand-in for its HTTP endpoint", async () => {
+    const pool = connect('pg');
+    const endpoint = express().use(express.json({ type: '*/*' }), ({ body }, res) =>
+      pool.query({ text: body.query, values: body.params, rowMode: 'array' }).then(
+        ({ fields, rows }) => res.json({ fields, rows }),
+        ({ message, code }) => res.status(400).json({ message, code }),
+      ),
+    );
+    const { neon, neonConfig } = require('@neondatabase/serverless');
+    neonConfig.fetchEndpoint = (await listen(endpoint)).url;
+    const store = open(neon('postgres://app:x@127.0.0.1/postgres'));
     await Promise.all(storeContract(() => store).map(({ run }) => run()));
   });
 
@@ -237,6 +291,8 @@ describe('postgresStore', () => {
     [{ host: 'localhost' }, /but got an object/],
     [require('pg').Pool, /but got a function/],
     [new (require('pg').Client)(), /but got a single connection/],
+    [require('mysql2/promise').createPool({}), /but got a pool of MySQL/],
+    [new (require('sequelize'))({ dialect: 'postgres' }), /but got Sequelize/],
     [Promise.resolve(), /but got a promise\. Await it/],
   ])('names what it got in place of a client (%#)', (wrong, cause) => {
     expect(mistake(() => postgresStore(wrong))).toMatch(cause);

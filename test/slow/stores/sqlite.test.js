@@ -1,4 +1,4 @@
-const { fork } = require('node:child_process');
+const { fork, spawn } = require('node:child_process');
 const { createHash } = require('node:crypto');
 const { once } = require('node:events');
 const { join } = require('node:path');
@@ -7,6 +7,9 @@ const request = require('supertest');
 const { sqliteStore } = require('jwtgate/sqlite');
 const { blocksOf } = require('../../support/docs');
 const { describeUnless } = require('../../support/installed');
+const { secret } = require('../../support/keys');
+const { ROOT } = require('../../support/root');
+const { setUpCode } = require('../support/set-ups');
 const { idsIn, newRecord } = require('../support/records');
 const { scratchFolder } = require('../../support/scratch');
 const { serveSessions } = require('../../support/sessions');
@@ -128,7 +131,7 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
         () => {
           const rows = db.prepare('SELECT * FROM jwtgate_logins').iterate();
           rows.next();
-          return () => rows.return();
+          return () => [...rows];
         },
       ],
     ])("the app's open %s does not hide another process's logout", async (_, begin) => {
@@ -159,7 +162,7 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
       db.exec('BEGIN');
       const adding = store.add(large, 1);
       db.exec('COMMIT');
-      await expect(adding).rejects.toThrow(/full/);
+      await expect(adding).rejects.toMatchObject({ message: expect.stringContaining('full') });
       expect(await store.list(first.owner)).toEqual([first]);
     });
 
@@ -215,6 +218,37 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
     });
   });
 }
+
+describeUnless(SQLITE_DRIVERS['node:sqlite'].lack, "the manual's set-up", () => {
+  test('comes up in four processes that start together on a new file', async () => {
+    const program = `process.on('message', async ({ folder, at }) => {
+      process.chdir(folder);
+      while (Date.now() < at);
+      try {
+        ${setUpCode('node:sqlite')}
+        await sessions.start({ sub: 'ada' }, {}, { setHeader() {} });
+        process.send(database.prepare('PRAGMA journal_mode').get().journal_mode);
+      } catch (error) {
+        process.send(error.message);
+      }
+    })`;
+    const options = {
+      cwd: ROOT,
+      env: { JWT_SECRET: secret },
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    };
+    const children = [1, 2, 3, 4].map(() => spawn(process.execPath, ['-e', program], options));
+    try {
+      for (let round = 0; round < 60; round++) {
+        const start = { folder: scratchFolder(), at: Date.now() + 10 };
+        const answers = children.map((child) => (child.send(start), once(child, 'message')));
+        expect((await Promise.all(answers)).map(([text]) => text)).toEqual(Array(4).fill('wal'));
+      }
+    } finally {
+      for (const child of children) child.kill();
+    }
+  });
+});
 
 describe('sqliteStore', () => {
   const database = { exec() {}, prepare() {} };

@@ -34,11 +34,16 @@ const end = async (child, signal) => child.kill(signal) && once(child, 'exit');
 const urlOf = (port) => `postgres://app@127.0.0.1:${port}/postgres`;
 
 /** Runs a PostgreSQL of our own on a free loopback port. Settings are like 'max_connections=9'. */
-async function startPostgres(...settings) {
+const startPostgres = (...settings) =>
+  startFrom('initdb', ['-U', 'app', '-A', 'trust', '-E', 'UTF8'], settings);
+
+/** Runs a standby that streams from our PostgreSQL. */
+const startStandby = ({ url }) => startFrom('pg_basebackup', ['-d', url, '-R', '-c', 'fast'], []);
+
+async function startFrom(maker, flags, settings) {
   const [home, port] = [newHome(), await freePort()];
   const bin = dirname(realpathSync(findProgram('initdb')));
-  const initdb = ['-D', 'data', '-U', 'app', '-A', 'trust', '-E', 'UTF8', '--no-sync'];
-  await promisify(execFile)(join(bin, 'initdb'), initdb, home);
+  await promisify(execFile)(join(bin, maker), ['-D', 'data', '--no-sync', ...flags], home);
   const all = ['listen_addresses=127.0.0.1', 'unix_socket_directories=', ...settings];
   const args = ['-D', 'data', '-p', port, ...all.flatMap((setting) => ['-c', setting])];
   let child;
@@ -46,7 +51,7 @@ async function startPostgres(...settings) {
     port,
     url: urlOf(port),
     async start() {
-      child = await launch(join(bin, 'postgres'), args, home, 'ready to accept connections');
+      child = await launch(join(bin, 'postgres'), args, home, 'ready to accept');
     },
     /** Signals the server and each of its processes. */
     signal(name) {
@@ -89,4 +94,4 @@ default_pool_size = 3
   };
 }
 
-module.exports = { startPgBouncer, startPostgres };
+module.exports = { startPgBouncer, startPostgres, startStandby };

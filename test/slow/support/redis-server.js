@@ -1,6 +1,6 @@
-const { execFile, spawn } = require('node:child_process');
+const { execFile, execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { mkdtempSync, rmSync } = require('node:fs');
+const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const net = require('node:net');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -36,6 +36,10 @@ async function startRedis(...flags) {
       });
     },
     signal: (name) => child.kill(name),
+    killChildren() {
+      const children = execFileSync('pgrep', ['-P', `${child.pid}`], { encoding: 'utf8' });
+      for (const pid of children.match(/\d+/g)) process.kill(Number(pid), 'SIGKILL');
+    },
     async kill() {
       if (child.kill('SIGKILL')) await once(child, 'exit');
     },
@@ -81,4 +85,23 @@ async function startCluster({ withReplicas = false } = {}) {
   return nodes;
 }
 
-module.exports = { freePort, startCluster, startRedis };
+/** Runs a Sentinel that watches, under the name "main", whatever answers on `port`. */
+async function startSentinel(port) {
+  const [own, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'jwtgate-redis-'))];
+  const file = join(dir, 'sentinel.conf');
+  writeFileSync(file, `port ${own}\nbind 127.0.0.1\nsentinel monitor main 127.0.0.1 ${port} 1\n`);
+  const child = spawn('redis-server', [file, '--sentinel'], { cwd: dir });
+  await new Promise((resolve, reject) => {
+    child.stdout.on('data', (data) => data.includes('+monitor') && resolve());
+    child.on('error', reject).on('exit', () => reject(new Error('Sentinel ended.')));
+  });
+  return {
+    port: own,
+    async remove() {
+      if (child.kill('SIGKILL')) await once(child, 'exit');
+      rmSync(dir, { recursive: true });
+    },
+  };
+}
+
+module.exports = { freePort, startCluster, startRedis, startSentinel };

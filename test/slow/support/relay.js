@@ -19,9 +19,16 @@ async function startRelay(port) {
   const own = server.address().port;
   return {
     port: own,
+    /** As when a name or address moves: open connections stay with the old server. */
+    pointTo: (other) => (port = other),
     loseAnswers: () => (isLosingAnswers = true),
     cut() {
       server.close();
+      for (const socket of sockets) socket.destroy();
+    },
+    /** Drops the open connections, and takes new ones at once. */
+    reset() {
+      isLosingAnswers = false;
       for (const socket of sockets) socket.destroy();
     },
     mend() {

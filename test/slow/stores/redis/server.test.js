@@ -1,6 +1,7 @@
 const { fork } = require('node:child_process');
 const { createHash, randomUUID } = require('node:crypto');
 const { once } = require('node:events');
+const { Redis: Upstash } = require('@upstash/redis');
 const request = require('supertest');
 const { redisStore } = require('jwtgate/redis');
 const { storeContract } = require('jwtgate/testing');
@@ -121,7 +122,7 @@ describeWith('redis-server', 'a Redis server', () => {
     await client.configResetStat();
     expect(await api.use(tokens)).toBe('ok');
     const commands = (await client.info('commandstats')).match(/(?<=cmdstat_)\w+:calls=\d+/g);
-    expect(commands.sort()).toEqual(['eval:calls=1', 'hget:calls=1']);
+    expect(commands.sort()).toEqual(['eval:calls=1', 'hdel:calls=1', 'hget:calls=1']);
   });
 
   test('two processes share fifty parallel refreshes, and a revocation', async () => {
@@ -156,6 +157,7 @@ describe('redisStore', () => {
     [{ eval() {} }, /but got an object/],
     [require('redis').createClient, /but got a function/],
     [Promise.resolve(), /but got a promise\. Await it/],
+    [new Upstash({ url: 'https://127.0.0.1', token: 'x' }), /Upstash\. .* rediss:\/\/ URL/],
     [{ ...callbacksOnly, internal_send_command() {} }, /node-redis 3 or older/],
   ])('names what it got in place of a client (%#)', (wrong, cause) => {
     const message = mistake(() => redisStore(wrong));

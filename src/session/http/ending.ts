@@ -1,0 +1,69 @@
+import type { IncomingMessage } from 'node:http';
+import type { ReadToken } from '../logins/access-tokens';
+import type { LoginLifecycle } from '../logins/lifecycle';
+import { isLoginId } from '../logins/record';
+import { parseRefreshToken } from '../logins/refresh-token';
+
+/** Anyone can fill a request with tokens, and each costs a call of the store. */
+export const MAX_LOGINS_ENDED = 10;
+
+/** Ends the logins of one request's tokens. All calls of the store overlap, and so share one timeout. */
+export class Ending {
+  /** Whether any text was a token that names a login. */
+  hasToken = false;
+  isOverLimit = false;
+  readonly #lookedUp = new Set<string>();
+  readonly #ended = new Set<string>();
+  readonly #calls: Promise<unknown>[] = [];
+  readonly #failures: unknown[] = [];
+
+  constructor(
+    private readonly lifecycle: LoginLifecycle,
+    private readonly reason: 'logout' | 'revoked',
+    private readonly req: IncomingMessage,
+  ) {}
+
+  /** Takes a token of either kind, and does not wait for the store. */
+  async addToken(token: string, readers: readonly ReadToken[]): Promise<void> {
+    if (!parseRefreshToken(token)) return this.outlast(this.#addAccessToken(token, readers));
+    this.hasToken = true;
+    if (!this.#admits(this.#lookedUp, token)) return;
+    const lookUp = this.lifecycle.find(token).then((found) => found && this.#end(found.login));
+    this.#calls.push(this.outlast(lookUp));
+  }
+
+  addLogin(login: { id: string; subject: string | undefined }): void {
+    this.#calls.push(this.outlast(this.#end(login)));
+  }
+
+  /** Keeps a failure for `finish`, so that it leaves no other login alive. */
+  async outlast(work: Promise<unknown>): Promise<void> {
+    await work.catch((thrown: unknown) => this.#failures.push(thrown));
+  }
+
+  /** Waits for the store, and throws the first failure. */
+  async finish(): Promise<void> {
+    await Promise.all(this.#calls);
+    if (this.#failures.length > 0) throw this.#failures[0];
+  }
+
+  async #addAccessToken(token: string, readers: readonly ReadToken[]): Promise<void> {
+    for (const readToken of readers) {
+      const { sid, sub } = (await readToken(token, this.req)) ?? {};
+      if (!isLoginId(sid)) continue;
+      this.hasToken = true;
+      return this.addLogin({ id: sid, subject: sub });
+    }
+  }
+
+  async #end(login: { id: string; subject: string | undefined }): Promise<void> {
+    if (this.#admits(this.#ended, login.id)) await this.lifecycle.end(login, this.reason, this.req);
+  }
+
+  #admits(seen: Set<string>, key: string): boolean {
+    if (seen.has(key)) return false;
+    if (seen.size < MAX_LOGINS_ENDED) return Boolean(seen.add(key));
+    this.isOverLimit = true;
+    return false;
+  }
+}
