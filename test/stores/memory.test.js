@@ -27,6 +27,24 @@ describe('memoryStore', () => {
     ]);
   });
 
+  test('frees 2,000 records in each turn of the event loop, and misses none', () => {
+    const timers = [];
+    const now = jest.spyOn(Date, 'now').mockReturnValue(0);
+    jest
+      .spyOn(global, 'setTimeout')
+      .mockImplementation((run) => ({ unref: () => timers.push(run) }));
+    const [store, owners] = [memoryStore(), Array.from({ length: 5000 }, (_, at) => `o${at}`)];
+    for (const owner of owners) store.add({ owner, id: 'a', revision: 0, expiresAt: 1 }, 9);
+    const left = [];
+    while (timers.length > 0) {
+      now.mockReturnValue(1);
+      timers.shift()();
+      now.mockReturnValue(0);
+      left.push(owners.filter((owner) => store.get(owner, 'a')).length);
+    }
+    expect(left).toEqual([3000, 1000, 0]);
+  });
+
   test('frees an id of once with the same timer', () => {
     const timers = [];
     const now = jest.spyOn(Date, 'now').mockReturnValue(0);

@@ -1,0 +1,97 @@
+const { createOneTimeTokens, createSessions, memoryStore } = require('jwtgate');
+const { eventually } = require('../../support/http');
+const { captureWarnings, jwt } = require('../../support/tokens');
+
+const burst = (count, call) => Array.from({ length: count }, (_, index) => call(`user ${index}`));
+
+/** A memory store that answers in a later turn of the event loop, and counts the calls in flight. */
+function distantStore() {
+  const store = { mostAtOnce: 0 };
+  let inFlight = 0;
+  for (const [name, method] of Object.entries(memoryStore())) {
+    store[name] = async (...parameters) => {
+      store.mostAtOnce = Math.max(store.mostAtOnce, ++inFlight);
+      await new Promise(setImmediate);
+      inFlight--;
+      return method(...parameters);
+    };
+  }
+  return store;
+}
+
+/** Revokes once, and gives the record that counts revocations. */
+async function counterIn(store) {
+  const replace = jest.spyOn(store, 'replace');
+  await createSessions({ ...jwt, store }).revokeAll('first');
+  return replace.mock.calls[0][0];
+}
+
+describe('a burst of calls', () => {
+  test.each([
+    ['revokeAll', ({ sessions }, sub) => sessions.revokeAll(sub)],
+    ['revoke', ({ sessions }, sub) => sessions.revoke(sub.replace(' ', '').padEnd(32, 'x'))],
+    ['issue', ({ links }, sub) => links.issue({ sub })],
+    ['revokeAll of one-time tokens', ({ links }, sub) => links.revokeAll(sub)],
+  ])('of %s has 16 at the store at once', async (_, call) => {
+    const store = distantStore();
+    const sessions = createSessions({ ...jwt, store });
+    const links = createOneTimeTokens({ purpose: 'reset', store });
+    await Promise.all(burst(200, (sub) => call({ sessions, links }, sub)));
+    expect(store.mostAtOnce).toBe(16);
+  });
+
+  test('over many tenants makes one counter', async () => {
+    const [{ owner }, store] = [await counterIn(memoryStore()), distantStore()];
+    const add = jest.spyOn(store, 'add');
+    await Promise.all(
+      burst(50, (issuer) => createSessions({ ...jwt, issuer, store }).revokeAll('a')),
+    );
+    expect(add.mock.calls.filter(([record]) => record.owner === owner)).toHaveLength(1);
+  });
+
+  test('lets a later call go first', async () => {
+    const sessions = createSessions({ ...jwt, store: distantStore() });
+    let done = 0;
+    const calls = burst(2000, (sub) => sessions.revokeAll(sub).then(() => done++));
+    await calls[0];
+    await sessions.revokeAll('ada');
+    expect(done).toBeLessThan(200);
+    await Promise.all(calls);
+  });
+
+  test('fails within a few timeouts in an outage, and the next burst is paced again', async () => {
+    captureWarnings();
+    const store = distantStore();
+    const links = createOneTimeTokens({ purpose: 'reset', store });
+    const hung = [];
+    const hang = jest.spyOn(store, 'removeAll');
+    hang.mockImplementation(() => new Promise((_, fail) => hung.push(fail)));
+    const outcomes = Promise.allSettled(burst(1000, (sub) => links.revokeAll(sub)));
+    for (const count of [16, 160, 824]) {
+      await eventually(() => expect(hung).toHaveLength(count));
+      for (const fail of hung.splice(0)) fail(new Error('no answer'));
+    }
+    expect(new Set((await outcomes).map(({ reason }) => reason.status))).toEqual(new Set([503]));
+    hang.mockRestore();
+    await Promise.all(burst(200, (sub) => links.revokeAll(sub)));
+    expect(store.mostAtOnce).toBe(16);
+  });
+});
+
+test('a revocation removes the rival counters that 0.2.0 left, and still stops a login under way', async () => {
+  const store = memoryStore();
+  const counter = await counterIn(store);
+  for (let index = 1; index < 1000; index++) {
+    store.add({ ...counter, id: `${counter.owner}${index}`, revision: 0 }, 1000);
+  }
+  let answer;
+  const auth = () => new Promise((resolve) => (answer = resolve));
+  const sessions = createSessions({ ...jwt, store, auth, claims: () => ({ sub: 'ada' }) });
+  const body = { email: 'ada', password: 'old' };
+  const login = sessions.identify({ method: 'POST', headers: {}, body });
+  await eventually(() => expect(answer).toBeDefined());
+  await sessions.revokeAll('ada');
+  expect(store.list(counter.owner).map(({ id }) => id)).toEqual([counter.id]);
+  answer(true);
+  await expect(login).rejects.toMatchObject({ code: 'credentials_invalid' });
+});
