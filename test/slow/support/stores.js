@@ -47,19 +47,19 @@ function folder() {
 }
 
 // A loaded machine must not turn into a 503.
-const timeout = '20s';
+const PATIENT = { timeout: '20s' };
 
-const onRedis = (connect, close) => async (server, space) => {
+const onRedis = (connect, close) => async (server, space, options) => {
   const client = await connect(server);
   return {
-    store: redisStore(client, { prefix: `${space}:`, timeout }),
+    store: redisStore(client, { prefix: `${space}:`, ...options }),
     close: () => close(client),
   };
 };
 
-const onPostgres = (connect, close) => (server, table) => {
+const onPostgres = (connect, close) => (server, table, options) => {
   const client = connect(server, { max: 4 });
-  return { store: postgresStore(client, { table, timeout }), close: () => close(client) };
+  return { store: postgresStore(client, { table, ...options }), close: () => close(client) };
 };
 
 const onSqlite = (connect) => (server, space) => {
@@ -74,7 +74,10 @@ function entry(kind, name, lack, server, openOn) {
     name,
     lack,
     start: () => shared(server),
-    open: async (space) => ({ close() {}, ...(await openOn(await shared(server), space)) }),
+    open: async (space, options = PATIENT) => ({
+      close() {},
+      ...(await openOn(await shared(server), space, options)),
+    }),
   };
 }
 
@@ -99,8 +102,8 @@ const STORES = [
       entry('postgres', `${name} through PgBouncer`, noPooler, pgBouncer, open),
     ];
   }),
-  entry('postgres', 'PGlite', undefined, pglite, ({ database }, table) => ({
-    store: postgresStore(database, { table, timeout }),
+  entry('postgres', 'PGlite', undefined, pglite, ({ database }, table, options) => ({
+    store: postgresStore(database, { table, ...options }),
   })),
   ...Object.entries(SQLITE_DRIVERS).map(([name, { lack, connect }]) =>
     entry('sqlite', name, lack, folder, onSqlite(connect)),
@@ -117,6 +120,7 @@ let spaces = 0;
  * `describe`, once for each store, skipping aloud those that cannot run here. `body` gets the
  * store's `kind` and `name`, and `open(count = 1)`. That resolves to so many stores on the same new,
  * empty data, each with its own connection as instances of an app have. They close after the test.
+ * A second argument of `open` replaces the long `timeout` with other options, or with none.
  * @example describeEachStore('logout', ({ open }) => test('…', async () => { const [a, b] = await open(2); }));
  */
 function describeEachStore(title, body, stores = STORES) {
@@ -128,9 +132,9 @@ function describeEachStore(title, body, stores = STORES) {
       body({
         kind,
         name,
-        async open(count = 1) {
+        async open(count = 1, options) {
           const space = `space_${++spaces}`;
-          for (let index = 0; index < count; index++) opened.push(await open(space));
+          for (let index = 0; index < count; index++) opened.push(await open(space, options));
           return opened.slice(-count).map(({ store }) => store);
         },
       });

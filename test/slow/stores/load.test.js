@@ -1,0 +1,51 @@
+const { setTimeout: sleep } = require('node:timers/promises');
+const { createSessions } = require('jwtgate');
+const { serveSessions } = require('../../support/sessions');
+const { jwt } = require('../../support/tokens');
+const { countFailures, newRecord } = require('../support/records');
+const { describeEachStore, MAIN_STORES, STORES } = require('../support/stores');
+
+const DRIVERS = ['ioredis 6', 'node-redis 6 on a Cluster', 'postgres 4'];
+const stores = [...MAIN_STORES, ...STORES.filter(({ name }) => DRIVERS.includes(name))];
+const res = { setHeader() {} };
+
+describeEachStore(
+  'with the default timeout',
+  ({ open }) => {
+    test('10,000 calls of revokeAll at once succeed, while another user is served', async () => {
+      const [store] = await open(1, {});
+      const [api, sessions] = [await serveSessions({ store }), createSessions({ ...jwt, store })];
+      const subjects = Array.from({ length: 100 }, (_, index) => `user ${index * 101}`);
+      for (const sub of subjects) await sessions.start({ sub }, {}, res);
+      let failures;
+      void countFailures(10_000, (index) => sessions.revokeAll(`user ${index}`)).then(
+        (count) => (failures = count),
+      );
+      expect(await api.use(await api.refreshed(await api.tokens()))).toBe('ok');
+      expect(failures).toBeUndefined();
+      while (failures === undefined) expect(await api.use(await api.tokens())).toBe('ok');
+      expect(failures).toBe(0);
+      for (const sub of subjects) expect(await sessions.list(sub)).toEqual([]);
+    }, 180_000);
+  },
+  stores,
+);
+
+describeEachStore(
+  'a stall of the event loop that outlasts the timeout',
+  ({ open }) => {
+    test.each([
+      ['before the call is sent', async () => {}],
+      ['in a timer', () => sleep(0)],
+      ['just before the timers run', () => new Promise(setImmediate)],
+    ])('fails no call: %s', async (_, wait) => {
+      const [[store], record] = [await open(1, { timeout: '1s' }), newRecord()];
+      await store.add(record, 9);
+      const calls = Promise.all([1, 2, 3].map(() => store.get(record.owner, record.id)));
+      await wait();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+      expect(await calls).toEqual([record, record, record]);
+    });
+  },
+  stores.filter(({ kind }) => kind === 'redis' || kind === 'postgres'),
+);
