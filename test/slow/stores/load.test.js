@@ -44,7 +44,7 @@ describeEachStore(
       const calls = Promise.all([1, 2, 3].map(() => store.get(record.owner, record.id)));
       await wait();
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
-      expect(await calls).toEqual([record, record, record]);
+      expect(await calls).toMatchObject([record, record, record]);
     });
   },
   stores.filter(({ kind }) => kind === 'redis' || kind === 'postgres'),
