@@ -5,7 +5,8 @@ import { onceFrom } from '../once';
 import { evaluatorFor } from './clients';
 import { Routing } from './cluster';
 import { lostConnectionsOf } from './lost-connections';
-import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE } from './scripts';
+import { readerFor } from './reads';
+import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE, type ReadScripts } from './scripts';
 import { isLive, type LoginRecord, type SessionStore } from '../store';
 
 /** A client of node-redis or ioredis, for one server, Sentinel or a Cluster. */
@@ -51,6 +52,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   checkOptions('redisStore', options, CHECKS);
   const { prefix = 'jwtgate:' } = options;
   const backlog = new Backlog(toMilliseconds(options.timeout ?? '2s'));
+  const readFromPrimary = readerFor(evaluate);
   const routing = new Routing(client);
   const lostConnections = lostConnectionsOf(client);
 
@@ -61,9 +63,9 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     });
   }
 
-  function read(script: string, name: string, ...values: string[]): Promise<unknown> {
+  function read(scripts: ReadScripts, name: string, ...values: string[]): Promise<unknown> {
     const key = prefix + name;
-    return run(key, () => evaluate(script, key, values));
+    return run(key, () => readFromPrimary(scripts, key, values));
   }
 
   /** Says whether the script made its change. */

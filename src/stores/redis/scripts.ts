@@ -90,7 +90,22 @@ return 1`;
 export const ONCE = `${IF_WANTED}
 return redis.call('SET', KEYS[1], '1', 'NX', 'PX', ARGV[1]) and 1 or 0`;
 
+/** Two forms of one read, both of which a replica refuses. */
+export interface ReadScripts {
+  probing: string;
+  /** For a user whose ACL forbids the probe. It needs Redis 7. */
+  flagged: string;
+}
+
+function readScripts(read: string): ReadScripts {
+  return {
+    probing: `${AS_PRIMARY}return asPrimary(${read})`,
+    // Flags that lack `no-writes` declare a script that may write.
+    flagged: `#!lua flags=allow-oom\nreturn ${read}`,
+  };
+}
+
 // Reads are scripts too: clients send those to the primary, and never answer them from a
 // replica or a client-side cache that has not yet heard of a logout.
-export const GET = `${AS_PRIMARY}return asPrimary(redis.call('HGET', KEYS[1], ARGV[1]))`;
-export const LIST = `${AS_PRIMARY}return asPrimary(redis.call('HGETALL', KEYS[1]))`;
+export const GET = readScripts(`redis.call('HGET', KEYS[1], ARGV[1])`);
+export const LIST = readScripts(`redis.call('HGETALL', KEYS[1])`);

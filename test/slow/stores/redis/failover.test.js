@@ -64,6 +64,27 @@ describeWith('redis-server', 'a Redis that is no longer the primary', () => {
     expect(await api.use(tokens)).toBe('store_unavailable');
   });
 
+  test.each(['node-redis 6', 'ioredis 6'])(
+    'nor to a user who may only read: %s',
+    async (library) => {
+      const [warnings, redis] = [captureWarnings(), await newRedis()];
+      const writer = await serveSessions({ store: redisStore(await connect(library, redis)) });
+      const [tokens, client] = [await writer.tokens(), await connect(library, redis)];
+      const api = await serveSessions({ store: redisStore(client) });
+      await redis.cli('acl', 'setuser', 'default', '-@write');
+      if ((await redis.cli('info', 'server')).includes('redis_version:6.')) {
+        expect(await api.use(tokens)).toBe('store_unavailable');
+        expect(warnings[0].message).toContain('may not run HDEL');
+        return;
+      }
+      await redis.cli('config', 'set', 'maxmemory', 1);
+      expect([await api.use(tokens), await api.use(tokens)]).toEqual(['ok', 'ok']);
+      await demote(redis);
+      const fresh = await serveSessions({ store: redisStore(client) });
+      for (const { use } of [api, fresh]) expect(await use(tokens)).toBe('store_unavailable');
+    },
+  );
+
   test('a primary that cannot save still answers the guard', async () => {
     const redis = await newRedis('--save', '3600 1', '--rdb-key-save-delay', 60_000_000);
     const api = await serveSessions({ store: redisStore(await connect('node-redis 6', redis)) });
