@@ -143,7 +143,7 @@ export class LoginLifecycle {
   }
 
   revoke(id: string): Promise<void> {
-    return this.logins.paced(async () => {
+    return this.logins.paced(id, async () => {
       // Only the event needs the subject, so a record that cannot be read is removed all the same.
       const login = await attempt(
         () => this.emit && this.logins.find(id),

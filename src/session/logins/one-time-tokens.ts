@@ -115,7 +115,7 @@ export function createOneTimeTokens<
         expiresAt,
         data: JSON.stringify(stored),
       };
-      await access.paced(async () =>
+      await access.paced(record.owner, async () =>
         access.ask((store) => store.add(record, MAX_TOKENS_PER_SUBJECT)),
       );
       return token;
@@ -128,9 +128,8 @@ export function createOneTimeTokens<
     },
     async revokeAll(subject) {
       text(subject, 'subject');
-      await access.paced(async () =>
-        access.ask((store) => store.removeAll(ownerFor(kind, subject))),
-      );
+      const owner = ownerFor(kind, subject);
+      await access.paced(owner, async () => access.ask((store) => store.removeAll(owner)));
     },
   };
 }

@@ -66,8 +66,8 @@ export class LoginRepository {
     return this.#write(owner, (store) => store.removeAll(owner));
   }
 
-  paced<T>(work: () => Promise<T>): Promise<T> {
-    return this.store.paced(work);
+  paced<T>(key: string, work: () => Promise<T>): Promise<T> {
+    return this.store.paced(key, work);
   }
 
   #read(id: string): MaybePromise<{ login: Login; revision: number } | undefined> {

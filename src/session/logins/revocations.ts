@@ -2,7 +2,8 @@ import { warningOnce } from '../../base/warnings';
 import type { Claims } from '../../token/types';
 import { collectCalls, noteCall, type RevokeCall } from './own-revocations';
 import { FORMAT_VERSION, newIdFor } from './record';
-import { counterOf, MARKER_LIFE_MS, type Position } from './revocation-counter';
+import { MARKER_LIFE_MS, raiseCounter, readPosition, removeRivals } from './revocation-counter';
+import type { Position, Raised } from './revocation-counter';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
 
 // A password check can be under way while its subject is revoked, and has no login to remove yet.
@@ -37,8 +38,7 @@ export class Revocations {
 
   /** Runs the app's check of credentials. */
   async watch<T extends { claims: Claims }>(check: () => Promise<T>): Promise<[T, LoginAttempt]> {
-    const beganAt = Date.now();
-    const begun = { beganAt, ...(await this.store.ask((store) => counterOf(store).read())) };
+    const begun = { beganAt: Date.now(), ...(await this.store.ask(readPosition)) };
     const [result, calls] = await collectCalls(check);
     if (calls.every(({ isAwaited }) => isAwaited)) return [result, { ...begun, ownCalls: calls }];
     // A call may be another request's. The check's own come again when it runs again.
@@ -53,7 +53,7 @@ export class Revocations {
   async hasOvertaken(attempt: LoginAttempt, subject: string): Promise<boolean> {
     return this.store.ask(async (store) => {
       if (Date.now() - attempt.beganAt >= MARKER_LIFE_MS) return true;
-      const latest = await counterOf(store).read();
+      const latest = await readPosition(store);
       if (latest.counter === attempt.counter && latest.count === attempt.count) return false;
       const markers = await store.list(ownerFor('revocation', subject));
       return markers.some(({ id, data }) => {
@@ -70,18 +70,23 @@ export class Revocations {
     id: string,
     removeLogins: () => Promise<void>,
   ): Promise<void> {
-    const raised = Promise.resolve(this.store.ask((store) => counterOf(store).raise()));
-    await Promise.allSettled([raised]);
-    await this.store.paced(async () => {
-      try {
-        const data = JSON.stringify({ version: FORMAT_VERSION, ...(await raised) });
-        const marker = { owner, id, revision: 0, expiresAt: Date.now() + MARKER_LIFE_MS, data };
-        await this.store.ask((store) => store.add(marker, MAX_MARKERS_PER_SUBJECT));
-      } finally {
-        // A store that is too full for the marker can still remove.
-        await removeLogins();
-      }
+    const marked = await this.store.paced(owner, async () => {
+      // A store that is too full for the marker can still remove, and at the usual pace.
+      const [outcome] = await Promise.allSettled([this.#addMarker(owner, id)]);
+      await removeLogins();
+      return outcome;
     });
-    await this.store.ask((store) => counterOf(store).removeRivals());
+    if (marked.status === 'rejected') throw marked.reason;
+    await this.store.ask((store) => removeRivals(store, marked.value));
+  }
+
+  async #addMarker(owner: string, id: string): Promise<Raised> {
+    return this.store.ask(async (store) => {
+      const raised = await raiseCounter(store);
+      const data = JSON.stringify({ version: FORMAT_VERSION, ...raised.position });
+      const marker = { owner, id, revision: 0, expiresAt: Date.now() + MARKER_LIFE_MS, data };
+      await store.add(marker, MAX_MARKERS_PER_SUBJECT);
+      return raised;
+    });
   }
 }

@@ -28,10 +28,10 @@ export class StoreAccess {
   }
 
   /** For work that an app may ask for by the thousand. All users of a store share one queue. */
-  paced<T>(work: () => Promise<T>): Promise<T> {
+  paced<T>(key: string, work: () => Promise<T>): Promise<T> {
     const queue = queues.get(this.store) ?? new BurstQueue();
     queues.set(this.store, queue);
-    return queue.run(work);
+    return queue.run(key, work);
   }
 
   failed(detail: string, cause?: unknown): JwtError {

@@ -1,3 +1,4 @@
+const { AsyncLocalStorage } = require('node:async_hooks');
 const { createOneTimeTokens, createSessions, memoryStore } = require('jwtgate');
 const { eventually } = require('../../support/http');
 const { captureWarnings, jwt } = require('../../support/tokens');
@@ -40,13 +41,54 @@ describe('a burst of calls', () => {
     expect(store.mostAtOnce).toBe(16);
   });
 
-  test('over many tenants makes one counter', async () => {
+  test('over many tenants shares writes of the counter, and leaves no rival', async () => {
     const [{ owner }, store] = [await counterIn(memoryStore()), distantStore()];
-    const add = jest.spyOn(store, 'add');
+    const replace = jest.spyOn(store, 'replace');
     await Promise.all(
-      burst(50, (issuer) => createSessions({ ...jwt, issuer, store }).revokeAll('a')),
+      burst(160, (issuer) => createSessions({ ...jwt, issuer, store }).revokeAll('a')),
     );
-    expect(add.mock.calls.filter(([record]) => record.owner === owner)).toHaveLength(1);
+    expect(replace.mock.calls.length).toBeLessThan(40);
+    expect(await store.list(owner)).toHaveLength(1);
+  });
+
+  test('is not starved by later calls', async () => {
+    const store = distantStore();
+    const sessions = createSessions({ ...jwt, store });
+    const links = createOneTimeTokens({ purpose: 'reset', store });
+    let [isOver, issued] = [false, 0];
+    const calls = Promise.all(burst(200, sessions.revokeAll)).then(() => (isOver = true));
+    await Promise.all(
+      burst(32, async (sub) => {
+        for (; !isOver && issued < 2000; issued++) await links.issue({ sub });
+      }),
+    );
+    await calls;
+    expect(issued).toBeLessThan(2000);
+  });
+
+  test("keeps the order of one subject's calls", async () => {
+    const links = createOneTimeTokens({ purpose: 'reset', store: memoryStore() });
+    const issue = (sub) => links.issue({ sub });
+    const calls = burst(200, (sub) => Promise.all([issue(sub), links.revokeAll(sub), issue(sub)]));
+    for (const [before, , after] of await Promise.all(calls)) {
+      await expect(links.peek(before)).rejects.toMatchObject({ code: 'one_time_token_invalid' });
+      expect(await links.peek(after)).toHaveProperty('sub');
+    }
+  });
+
+  test.each([
+    ['once', 'mockRejectedValueOnce', (failed) => failed > 0 && failed <= 16],
+    ['always, as when it is full', 'mockRejectedValue', (failed) => failed === 300],
+  ])('keeps its pace and removes all if the counter fails %s', async (_, fail, isExpected) => {
+    captureWarnings();
+    const store = distantStore();
+    jest.spyOn(store, 'replace')[fail](new Error('lost'));
+    const removeAll = jest.spyOn(store, 'removeAll');
+    const outcomes = await Promise.allSettled(
+      burst(300, createSessions({ ...jwt, store }).revokeAll),
+    );
+    expect(isExpected(outcomes.filter(({ reason }) => reason).length)).toBe(true);
+    expect([store.mostAtOnce, removeAll.mock.calls.length]).toEqual([16, 300]);
   });
 
   test('lets a later call go first', async () => {
@@ -67,7 +109,7 @@ describe('a burst of calls', () => {
     const hang = jest.spyOn(store, 'removeAll');
     hang.mockImplementation(() => new Promise((_, fail) => hung.push(fail)));
     const outcomes = Promise.allSettled(burst(1000, (sub) => links.revokeAll(sub)));
-    for (const count of [16, 160, 824]) {
+    for (const count of [16, 16, 176, 792]) {
       await eventually(() => expect(hung).toHaveLength(count));
       for (const fail of hung.splice(0)) fail(new Error('no answer'));
     }
@@ -92,6 +134,24 @@ test('a revocation removes the rival counters that 0.2.0 left, and still stops a
   await eventually(() => expect(answer).toBeDefined());
   await sessions.revokeAll('ada');
   expect(store.list(counter.owner).map(({ id }) => id)).toEqual([counter.id]);
+  answer(true);
+  await expect(login).rejects.toMatchObject({ code: 'credentials_invalid' });
+});
+
+test("a store that picks a tenant's data by async context stops that tenant's login", async () => {
+  const [tenant, store] = [new AsyncLocalStorage(), {}];
+  const [a, b] = [distantStore(), distantStore()];
+  for (const name in memoryStore()) store[name] = (...call) => tenant.getStore()[name](...call);
+  let answer;
+  const auth = () => new Promise((resolve) => (answer = resolve));
+  const sessions = createSessions({ ...jwt, store, auth, claims: () => ({ sub: 'bo' }) });
+  const body = { email: 'bo', password: 'old' };
+  const login = tenant.run(b, sessions.identify, { method: 'POST', headers: {}, body });
+  await eventually(() => expect(answer).toBeDefined());
+  await Promise.all([
+    tenant.run(a, sessions.revokeAll, 'ada'),
+    tenant.run(b, sessions.revokeAll, 'bo'),
+  ]);
   answer(true);
   await expect(login).rejects.toMatchObject({ code: 'credentials_invalid' });
 });

@@ -55,6 +55,17 @@ describeWith('initdb', 'PostgreSQL with a standby', () => {
     expect([await apps[0].use(ended), await apps[0].use(recent)]).toEqual(['token_revoked', 'ok']);
   });
 
+  test("the manual's set-up of postgres keeps no connection to a standby", async () => {
+    captureWarnings();
+    relay.pointTo(standby.port);
+    const { store, client } = await runSetUp('postgres', 'sql', { DATABASE_URL: url });
+    closers.push(() => client.end());
+    const api = await serveSessions({ store });
+    expect(await api.use(kept)).toBe('store_unavailable');
+    relay.pointTo(primary.port);
+    await eventually(async () => expect(await api.use(kept)).toBe('ok'));
+  });
+
   test("with the manual's set-ups, service resumes after a failover from a frozen primary", async () => {
     captureWarnings();
     const env = { DATABASE_URL: url };

@@ -148,6 +148,7 @@ describeWith('initdb', 'a PostgreSQL server', () => {
       const api = await serveSessions({ store: open(connect('pg', {}, 'my_app')) });
       const tokens = await api.tokens();
       expect(await rolesWithAccess()).toEqual(OTHERS);
+      await expect(connect('pg', {}, 'my_app').query(CLOSE_SQL)).rejects.toThrow('Only the owner');
       await maker.query(CLOSE_SQL);
       expect(await rolesWithAccess()).toEqual([]);
       expect(await api.use(await api.refreshed(tokens))).toBe('ok');

@@ -57,7 +57,14 @@ async function startFrom(maker, flags, settings) {
     signal(name) {
       child.kill(name);
       const children = execFileSync('pgrep', ['-P', `${child.pid}`], { encoding: 'utf8' });
-      for (const pid of children.match(/\d+/g)) process.kill(Number(pid), name);
+      for (const pid of children.match(/\d+/g)) {
+        try {
+          process.kill(Number(pid), name);
+        } catch (error) {
+          // A process ends with its connection.
+          if (error.code !== 'ESRCH') throw error;
+        }
+      }
     },
     /** An immediate shutdown writes nothing more, so the next start is a recovery from a crash. */
     crash: () => end(child, 'SIGQUIT'),

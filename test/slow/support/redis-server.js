@@ -15,6 +15,11 @@ async function freePort() {
   return port;
 }
 
+async function ask(port, command) {
+  const { stdout } = await promisify(execFile)('redis-cli', ['-p', port, ...command].map(String));
+  return stdout.trim();
+}
+
 /** Runs a `redis-server` of our own on a free loopback port, with its files in a new folder. */
 async function startRedis(...flags) {
   const [port, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'jwtgate-redis-'))];
@@ -22,10 +27,7 @@ async function startRedis(...flags) {
   const redis = {
     port,
     url: `redis://127.0.0.1:${port}`,
-    async cli(...command) {
-      const run = promisify(execFile)('redis-cli', ['-p', port, ...command].map(String));
-      return (await run).stdout.trim();
-    },
+    cli: (...command) => ask(port, command),
     async start() {
       const settings = ['--port', port, '--bind', '127.0.0.1', '--dir', dir, '--save', ''];
       child = spawn('redis-server', [...settings, ...flags].map(String));
@@ -85,11 +87,14 @@ async function startCluster({ withReplicas = false } = {}) {
   return nodes;
 }
 
-/** Runs a Sentinel that watches, under the name "main", whatever answers on `port`. */
-async function startSentinel(port) {
+/** Runs a Sentinel that watches, under `name`, whatever answers on `port`. */
+async function startSentinel(port, name) {
   const [own, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'jwtgate-redis-'))];
   const file = join(dir, 'sentinel.conf');
-  writeFileSync(file, `port ${own}\nbind 127.0.0.1\nsentinel monitor main 127.0.0.1 ${port} 1\n`);
+  writeFileSync(
+    file,
+    `port ${own}\nbind 127.0.0.1\nsentinel monitor ${name} 127.0.0.1 ${port} 1\n`,
+  );
   const child = spawn('redis-server', [file, '--sentinel'], { cwd: dir });
   await new Promise((resolve, reject) => {
     child.stdout.on('data', (data) => data.includes('+monitor') && resolve());
@@ -97,6 +102,7 @@ async function startSentinel(port) {
   });
   return {
     port: own,
+    cli: (...command) => ask(own, command),
     async remove() {
       if (child.kill('SIGKILL')) await once(child, 'exit');
       rmSync(dir, { recursive: true });

@@ -119,7 +119,7 @@ describeWith('redis-server', 'a Redis that is no longer the primary', () => {
       await newRedis('--replicaof', '127.0.0.1', old.port),
       await newRelay(old),
     ];
-    const { client, store } = await runSetUp('ioredis', 'client', { REDIS_URL: relay.url });
+    const { client, store } = await runSetUp('READONLY', 'client', { REDIS_URL: relay.url });
     closers.push(() => client.disconnect());
     const api = await serveSessions({ store });
     const [kept, ended] = [await api.tokens(), await api.tokens('bo')];
@@ -135,8 +135,51 @@ describeWith('redis-server', 'a Redis that is no longer the primary', () => {
   });
 });
 
+describeWith('redis-server', "a failover by Sentinel, with the manual's set-ups", () => {
+  test.each([
+    // If Sentinel could demote it, that would send even a client that does not listen elsewhere.
+    ['that is planned', (old) => old.cli('acl', 'setuser', 'default', '-slaveof', '-replicaof')],
+    ['from a primary that hangs', (old) => old.signal('SIGSTOP')],
+  ])(
+    '%s is followed',
+    async (_, fail) => {
+      captureWarnings();
+      const old = await newRedis();
+      const next = await newRedis('--replicaof', '127.0.0.1', old.port);
+      await eventually(async () => expect(await old.cli('info')).toContain('state=online'));
+      const sentinel = await startSentinel(old.port, 'mymaster');
+      closers.push(sentinel.remove);
+      const nodes = [{ host: '127.0.0.1', port: sentinel.port }];
+      const { client, store } = await runSetUp('mymaster', 'client', {
+        SENTINELS: JSON.stringify(nodes),
+      });
+      const nodeRedis = require('redis').createSentinel({
+        name: 'mymaster',
+        sentinelRootNodes: nodes,
+      });
+      closers.push(() => (client.disconnect(), nodeRedis.destroy()));
+      const stores = [store, redisStore(await nodeRedis.on('error', () => {}).connect())];
+      const apps = await Promise.all(stores.map((one) => serveSessions({ store: one })));
+      const [kept, ended] = [await apps[0].tokens(), await apps[1].tokens('bo')];
+      await eventually(async () => expect(await next.cli('dbsize')).toBe('2'));
+      await fail(old);
+      await eventually(async () =>
+        expect(await sentinel.cli('sentinel', 'failover', 'mymaster')).toBe('OK'),
+      );
+      await eventually(async () => expect(await next.cli('role')).toMatch(/^master/));
+      const other = await serveSessions({ store: redisStore(await connect('node-redis 6', next)) });
+      await other.post('/logout', ended).expect(204);
+      for (const app of apps) {
+        await eventually(async () => expect(await app.use(ended)).toBe('token_revoked'));
+        expect(await app.use(kept)).toBe('ok');
+      }
+    },
+    60_000,
+  );
+});
+
 async function throughSentinel(relay, connectTo) {
-  const sentinel = await startSentinel(relay.port);
+  const sentinel = await startSentinel(relay.port, 'main');
   closers.push(sentinel.remove);
   return connectTo([{ host: '127.0.0.1', port: sentinel.port }]);
 }
