@@ -16,6 +16,8 @@ export interface Result {
 
 export interface Arguments {
   positional: string | undefined;
+  /** Whether `positional` stands after `--`, where `-` does not mean standard input. */
+  isLiteral: boolean;
   text: (name: string) => string | undefined;
   flag: (name: string) => boolean;
 }
@@ -82,11 +84,15 @@ export function parseArguments(command: Command, args: string[]): Arguments {
     if ((values[name] as unknown[]).length > 1) throw new UsageError(`${shown} is given twice.`);
     if (value !== undefined) checkValue(value, shown);
   }
+  const isLiteral = splitAtDashes(args)[1].length > 1;
   // An unquoted `Bearer <token>` arrives as two words.
-  const words = positionals.filter((word, index) => index > 0 || !/^bearer$/i.test(word));
+  const hasScheme =
+    /^bearer$/i.test(positionals[0] ?? '') && !(isLiteral && positionals.length === 1);
+  const words = positionals.slice(Number(hasScheme));
   if (words.length > 1) throw new UsageError('There are too many arguments. Are quotes missing?');
   return {
     positional: words[0],
+    isLiteral,
     text: (name) => (values[name] as string[] | undefined)?.[0],
     flag: (name) => name in values,
   };

@@ -79,9 +79,10 @@ ${KEY_HELP}
   --jwks-url URL         a key set to fetch; nothing else is ever fetched
   --issuer VALUE         the expected "iss"
   --audience VALUE       the expected "aud"
+  --type VALUE           the expected "typ", such as logout+jwt
   --allow-padding        accept padded base64, as AWS ALB writes it
   --allow-numeric-ids    accept a number as "sub", "jti" or "kid", as Laravel writes it`,
-  textOptions: [...KEY_OPTIONS, 'jwks-url', 'issuer', 'audience'],
+  textOptions: [...KEY_OPTIONS, 'jwks-url', 'issuer', 'audience', 'type'],
   flags: ['allow-weak-key', 'allow-padding', 'allow-numeric-ids'],
   async run(input) {
     const findRefusals = await createChecks(input);

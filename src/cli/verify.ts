@@ -1,6 +1,7 @@
 import { URL } from 'node:url';
 import { JwtError } from '../base/errors';
 import { fetchGlobal } from '../base/fetch-globals';
+import { withoutUndefined } from '../base/values';
 import type { Fetch } from '../keys/remote/fetch-json';
 import { remoteKeys } from '../keys/remote/remote-keys';
 import { createClaimCheck } from '../token/verify/claim-checks';
@@ -35,7 +36,7 @@ export async function createChecks(input: Arguments): Promise<FindRefusals | und
   const [local, url] = [await readKeyOption(input), input.text('jwks-url')];
   if (local && url) throw new UsageError('Give a key or --jwks-url, not both.');
   if (!local && !url) {
-    const needsKey = ['algorithm', 'issuer', 'audience'].find(input.text);
+    const needsKey = ['algorithm', 'issuer', 'audience', 'type'].find(input.text);
     if (needsKey) throw new UsageError(`--${needsKey} needs --key-file, --key-env or --jwks-url.`);
     return undefined;
   }
@@ -44,6 +45,7 @@ export async function createChecks(input: Arguments): Promise<FindRefusals | und
     algorithm: requireAlgorithm(input),
     issuer: input.text('issuer') ?? false,
     audience: input.text('audience') ?? false,
+    ...withoutUndefined({ type: input.text('type') }),
     allowWeakKey: input.flag('allow-weak-key'),
     allowPadding: input.flag('allow-padding'),
     allowNumericIds: input.flag('allow-numeric-ids'),

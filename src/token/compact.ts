@@ -76,9 +76,10 @@ function parseObject(text: string, name: string, json: JsonCodec): Record<string
 export function decodeHeader(part: string, format: Format = {}): JwtHeader {
   const text = toText(decodePart(part, 'header', format.allowPadding), 'header');
   const header = parseObject(text, 'header', JSON);
-  // Some issuers write null for a key that has no id or certificate.
+  // Some issuers write null for what they do not have.
   if (header.kid === null) delete header.kid;
   if (header.x5t === null) delete header.x5t;
+  if (header.typ === null) delete header.typ;
   if (isNumericId(header.kid)) {
     if (!format.allowNumericIds) {
       throw malformed('The "kid" header is a number. For a signed token, set allowNumericIds.');

@@ -29,7 +29,7 @@ test.each([
   ['no alg', craft({}, {}), 'no "alg" string'],
   ['alg as a list', craft({}, { alg: ['HS256'] }), 'no "alg" string'],
   ['kid as an object', craft({}, { alg: 'HS256', kid: { $gt: '' } }), '"kid" header is not a'],
-  ['typ as null', craft({}, { alg: 'HS256', typ: null }), '"typ" header is not a string'],
+  ['typ as a list', craft({}, { alg: 'HS256', typ: ['JWT'] }), '"typ" header is not a string'],
   ['crit', craft({}, { alg: 'HS256', crit: ['b64'], b64: false }), '"crit" header'],
   ['an empty crit', craft({}, { alg: 'HS256', crit: [] }), '"crit" header'],
   ['33 levels of objects', craft(nested(33, ['{"a":', '}'])), 'nested more than 32 deep'],

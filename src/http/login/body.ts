@@ -21,7 +21,7 @@ const KEEP_BODY =
   "Mount this route before that middleware, or put the fields on Node's req.body: in Koa, " +
   'ctx.req.body = ctx.request.body.';
 
-const BODY_LOST = `Other middleware has read the request's body, and has not left it on req.body. ${KEEP_BODY}`;
+export const BODY_LOST = `Other middleware has read the request's body, and has not left it on req.body. ${KEEP_BODY}`;
 
 export type Fields = Record<string, unknown>;
 
@@ -109,7 +109,7 @@ function isEmpty(body: unknown): boolean {
   return Object.keys(Object(body) as object).length === 0;
 }
 
-function isBodyLost(req: IncomingMessage & { body?: unknown }): boolean {
+export function isBodyLost(req: IncomingMessage & { body?: unknown }): boolean {
   return req.readableEnded && req.readableDidRead && req.body === undefined && !collected.has(req);
 }
 

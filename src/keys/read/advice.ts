@@ -48,6 +48,9 @@ export function explainWrongSalt(key: Key, algorithm: KeyRequirements): string {
   );
 }
 
+export const FILE_NAME_ADVICE =
+  '`key` looks like the name of a file. Pass the content: fs.readFileSync(path). As a secret, ';
+
 export const DSA_ADVICE =
   '`key` is of type DSA, which no JWT algorithm takes. Make one for your `algorithm` with npx jwtgate keygen.';
 

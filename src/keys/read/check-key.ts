@@ -4,11 +4,11 @@ import { isText } from '../../base/values';
 import { warn } from '../../base/warnings';
 import { ENCRYPTION_KEYS } from '../algorithms/encryption';
 import { ALGORITHMS } from '../algorithms/signing';
-import { explainWrongKind, explainWrongSalt, explainWrongSize } from './advice';
+import { explainWrongKind, explainWrongSalt, explainWrongSize, FILE_NAME_ADVICE } from './advice';
 import { refuseUnsupportedDer } from './der';
 import { permits, publishedId, type LabelledKey } from './jwk';
 import { publicHalf, toSpki } from './pem';
-import { refuseGuessable } from './secret';
+import { looksLikeFileName, refuseGuessable } from './secret';
 import { refuseForgeableKey } from './soundness';
 import type { Key, KeyRequirements, KeyUse } from '../types';
 
@@ -108,6 +108,7 @@ export function checkKey(labelled: LabelledKey, use: KeyUse): Key {
   const blocking = unserved.find(
     ({ exactBits }) => !exactBits || unserved.length === suited.length,
   );
-  if (blocking) throw new ConfigError(explainWrongSize(key, blocking));
-  return key;
+  if (!blocking) return key;
+  const isName = key.kind === 'secret' && looksLikeFileName(key.object);
+  throw new ConfigError((isName ? FILE_NAME_ADVICE : '') + explainWrongSize(key, blocking));
 }

@@ -49,11 +49,14 @@ const PATH =
 /** Many words with dots between them are a passphrase, whichever is the last. */
 const MAX_FILE_NAME_PARTS = 5;
 
+export function looksLikeFileName(secret: KeyObject): boolean {
+  const text = secret.export().toString().trim();
+  return (hasFileEnding(text) && text.split('.').length <= MAX_FILE_NAME_PARTS) || PATH.test(text);
+}
+
 /** For a file's name that `refuseGuessable` lets pass, since it may be meant as a secret. */
 export function warnOfFileName(secret: KeyObject): void {
-  const text = secret.export().toString().trim();
-  const isFileName = hasFileEnding(text) && text.split('.').length <= MAX_FILE_NAME_PARTS;
-  if (!isFileName && !PATH.test(text)) return;
+  if (!looksLikeFileName(secret)) return;
   warn(
     'secret_is_file_name',
     'The secret looks like the name of a file, and that name itself is used, so whoever guesses ' +

@@ -16,6 +16,8 @@ export function discoveryUrls(issuer: string): URL[] {
   return [...addresses].map((address) => new URL(address));
 }
 
+const NO_DOCUMENT = /(status 404|names no issuer)$/;
+
 function explainNoDocument(reasons: readonly string[]): string {
   const cure = reasons.every((reason) => reason.endsWith('status 404'))
     ? '. If the provider keeps its discovery document elsewhere, as Azure AD B2C does, pass the ' +
@@ -77,9 +79,13 @@ export async function discoverJwksUrl(
     try {
       const { url, named, jwksUrl } = await fetchDocument(address, settings, signal);
       if (named === issuer) return jwksUrl;
-      otherIssuer ??=
-        `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}. ` +
-        cureForOtherIssuer(issuer, named, jwksUrl);
+      const reason = `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}`;
+      // After another fault, the cure would advise trusting a neighbour on the same host.
+      if (reasons.every((earlier) => NO_DOCUMENT.test(earlier))) {
+        otherIssuer = `${reason}. ${cureForOtherIssuer(issuer, named, jwksUrl)}`;
+      }
+      reasons.push(reason);
+      if (differsBySlash(named, issuer)) break;
     } catch (thrown) {
       reasons.push(reasonOf(thrown));
     }

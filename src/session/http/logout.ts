@@ -3,7 +3,7 @@ import { isRefusal, JwtError } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
-import { readFields, readOptionalFields } from '../../http/login/body';
+import { readFields, readOptionalFields, requireText } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
@@ -18,12 +18,15 @@ const MAX_TOKEN_SOURCES = 1000;
 /** `token` is RFC 7009's. */
 const TOKEN_FIELDS = ['refresh_token', 'access_token', 'token'];
 
+/** No token of ours is shorter. */
+const MIN_TOKEN_BYTES = 64;
+
 const MISSING_REQUEST =
   'Without the request, `start` cannot end the login whose cookies it overwrites. ' +
   'Call start(claims, req, res).';
 
 const TOO_MANY_TOKENS =
-  `The request has the tokens of more than ${MAX_LOGINS_ENDED} logins, so some were not ended. ` +
+  `The request has more than ${MAX_LOGINS_ENDED} logins or refresh tokens, so a login may live on. ` +
   "In a browser, delete this site's cookies.";
 
 /** Where a guard finds access tokens, and how it reads them. */
@@ -32,13 +35,18 @@ export interface TokenSource {
   readToken: ReadToken;
 }
 
+/** As cookie-parser signs. The token's own signature is proof enough to end its login. */
+function withoutCookieSignature(value: string): string {
+  return value.startsWith('s:') ? value.slice(2, value.lastIndexOf('.')) : value;
+}
+
 async function addText(
   ending: Ending,
   text: unknown,
   readers: readonly ReadToken[],
 ): Promise<void> {
-  // Clients put a scheme of their own before a token, or none.
-  if (isText(text)) await ending.addToken(text.replace(/^[\w-]+ +/, ''), readers);
+  // Clients put a scheme of their own before a token, or none. A comma joins it to other cookies.
+  if (isText(text)) await ending.addToken(text.replace(/^[\w-]+ +|,.*/g, ''), readers);
 }
 
 /** Ends every login that a request has a token of. */
@@ -127,17 +135,26 @@ export class Logout {
           if (!isRefusal(thrown, 401)) unreadable.push(thrown);
         }
       }
-      found.push(...joinedCookiesOf(extractors, req));
+      found.push(...joinedCookiesOf(extractors, req).map(withoutCookieSignature));
       for (const text of found) await addText(ending, text, [readToken]);
     }
     return unreadable;
   }
 
   async #addBody(ending: Ending, req: IncomingMessage): Promise<void> {
-    const isOptional = (): boolean => this.cookies !== undefined || ending.hasToken;
-    const read = isOptional() ? readOptionalFields : readFields;
+    const length = Number(req.headers['content-length']);
+    const isTooShort = length < MIN_TOKEN_BYTES;
+    // A browser keeps its tokens in cookies, so without any it is logged out already.
+    const needsNoBody = this.cookies && (isTooShort || req.headers.origin !== undefined);
+    const isOptional = (): boolean => Boolean(needsNoBody) || ending.hasToken;
+    const read = isOptional() || isTooShort ? readOptionalFields : readFields;
     const fields = await forgivingIf(isOptional(), () => read(req));
+    if (!fields) return;
     for (const name of TOKEN_FIELDS) await addText(ending, own(fields, name), this.#readers());
-    if (fields) await forgivingIf(isOptional(), () => refreshTokenIn(fields));
+    await forgivingIf(isOptional(), () => {
+      // So many bytes and no field: other middleware has them, which `requireText` explains.
+      const isEmptied = length >= MIN_TOKEN_BYTES && Object.keys(fields).length === 0;
+      return isEmptied ? requireText(fields, 'refresh_token') : refreshTokenIn(fields);
+    });
   }
 }

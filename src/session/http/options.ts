@@ -28,7 +28,7 @@ import { memoryStore } from '../../stores/memory';
 import { storeCheck, type SessionStore } from '../../stores/store';
 import { jweCheck, type Decrypter } from '../../token/jwe/options';
 import { SIGNER_CHECKS, type SignerOptions } from '../../token/sign/options';
-import type { VerifierOptions } from '../../token/verify/options';
+import type { InternalRules, VerifierOptions } from '../../token/verify/options';
 import type { LoginPolicy } from '../logins/policy';
 import type { SessionClaims } from '../logins/record';
 import type { RefreshCallbacks } from '../logins/refresh';
@@ -90,7 +90,7 @@ const CHECKS: OptionChecks<SessionOptions<unknown>> = {
 export interface SessionSettings {
   signing: SignerOptions;
   /** What verifies the tokens that `signing` makes. */
-  verifying: VerifierOptions<never>;
+  verifying: VerifierOptions<never> & InternalRules;
   policy: LoginPolicy;
   login: LoginSettings;
   refresh: RefreshCallbacks;
@@ -173,7 +173,7 @@ export function resolveSessionOptions(given: SessionOptions<unknown>): SessionSe
   warnOfQuietMistakes(options);
   return {
     signing: pick(options, Object.keys(SIGNER_CHECKS)),
-    verifying: pick(options, VERIFYING),
+    verifying: { ...pick(options, VERIFYING), takesType: (typ) => typ === options.header?.typ },
     policy: policyOf(options),
     login,
     refresh: {

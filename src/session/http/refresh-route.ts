@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
-import { readFields, readOptionalFields, requireText, type Fields } from '../../http/login/body';
+import { BODY_LOST, isBodyLost, readFields, readOptionalFields } from '../../http/login/body';
+import { requireText, type Fields } from '../../http/login/body';
 import type { PostHandler } from '../../http/login/post-route';
 import { sendJson } from '../../http/respond';
 import { refreshInvalid } from '../logins/refresh';
@@ -43,8 +44,9 @@ export function refreshRoute(
     const token =
       (await forgivingIf(sent.refresh.length > 0, inBody)) ??
       (await chooseTokens(sent, req)).refresh;
-    if (!token) throw refreshInvalid(cookies.explainAbsence(req));
-    return token;
+    if (token) return token;
+    const absence = cookies.explainAbsence(req);
+    throw refreshInvalid(isBodyLost(req) ? `${BODY_LOST} ${absence}` : absence);
   }
   return async (req, res) => sendJson(res, 200, await sender.refresh(await tokenOf(req), req, res));
 }

@@ -28,6 +28,8 @@ export function createTokenReader(verifying: VerifierOptions<never>): ReadToken 
     requireExpiration: false,
     clockTolerance: '100y',
     cache: false,
+    // A guard's `type` may let in any, and logout must end whatever a guard lets in.
+    takesType: () => true,
   });
   return async (token, req) => {
     try {

@@ -16,6 +16,7 @@ export class BurstQueue {
   readonly #line = new Map<number, string>();
   #front = 0;
   #isNewestNext = false;
+  #nextTurn: NodeJS.Immediate | undefined;
 
   /** Calls with the same `key` start in the order in which they were made. */
   async run<T>(key: string, work: () => Promise<T>): Promise<T> {
@@ -32,7 +33,7 @@ export class BurstQueue {
       this.#running--;
       if (this.#line.size === 0) this.#failuresInARow = 0;
       // A store that answers at once would otherwise keep the event loop until the burst is over.
-      else setImmediate(() => this.#startWaiting());
+      else this.#nextTurn ??= setImmediate(() => this.#startWaiting());
     }
   }
 
@@ -44,6 +45,7 @@ export class BurstQueue {
   }
 
   #startWaiting(): void {
+    this.#nextTurn = undefined;
     // One lost connection can fail all that run. More failures are an outage, in which the line
     // must empty within a few timeouts, instead of one for each 16 calls.
     const limit =

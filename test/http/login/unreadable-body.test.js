@@ -128,4 +128,29 @@ test("behind the empty body of Express 4's parser, the detail points to other mi
   const api = await serve(express4, [express4.json(), keepElsewhere]);
   const detail = expect.stringMatching(/other middleware.*req\.body/);
   expect(await api.post('/login', new URLSearchParams(ADA))).toEqual([400, { detail }]);
+  const tokens = new URLSearchParams(await api.tokens());
+  expect(await api.post('/logout', tokens)).toEqual([400, { detail }]);
+});
+
+test('with cookies, only a browser is told that an unreadable body has logged out', async () => {
+  const fields = { refresh_token: 'x'.repeat(122) };
+  for (const [parser, body, status] of [
+    [pass, formDataOf(fields), 415],
+    [keepElsewhere, new URLSearchParams(fields), 500],
+  ]) {
+    const api = await serve(express5, parser, { cookies: true });
+    expect((await api.send('/logout', body)).status).toBe(status);
+    const browser = { Origin: 'https://app.test', 'Sec-Fetch-Site': 'same-origin' };
+    expect((await api.send('/logout', body, browser)).status).toBe(204);
+  }
+});
+
+test('a lost body that is too short for a token fails no logout', async () => {
+  expect((await (await serve(express5, keepElsewhere)).send('/logout', '{}')).status).toBe(204);
+});
+
+test('a refresh with no cookie names the lost body', async () => {
+  const api = await serve(express5, keepElsewhere, { cookies: true });
+  const detail = expect.stringMatching(/^Other middleware has read/);
+  expect(await api.post('/refresh', 'refresh_token=x')).toEqual([401, { detail }]);
 });

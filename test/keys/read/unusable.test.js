@@ -184,6 +184,10 @@ describe('a secret', () => {
     expect(warnings[0].message).not.toContain(key);
   });
 
+  test("that is too short, and a file's name, is told so", () => {
+    expect(() => load('public.pem')).toThrow(/name of a file.*readFileSync.*10 bytes long/);
+  });
+
   test('of random bytes may end in a line feed', () => {
     const warnings = captureWarnings();
     load(Buffer.concat([bytes, Buffer.of(10)]));

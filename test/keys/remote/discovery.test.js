@@ -71,6 +71,29 @@ test.each([
   for (const one of asked) expect(detail).toContain(`${url}${one} names no issuer`);
 });
 
+test.each([
+  ['is down', () => (req, res) => res.writeHead(503).end(), 'status 503'],
+  ['points to HTTP', (issuer) => json({ issuer, jwks_uri: 'http://keys.test/' }), 'not HTTPS'],
+])('if the first address %s, a neighbour is not advised', async (_, answerFor, cause) => {
+  const { url } = await startProvider((req, res) =>
+    (req.url === `/a${OPENID}` ? answerFor(`${url}/a`) : json({ issuer: url, jwks_uri: '/keys' }))(
+      req,
+      res,
+    ),
+  );
+  const { detail } = await refusal(discoverKeys(`${url}/a`).preload());
+  expect(detail).toContain(cause);
+  expect(detail).not.toContain('remoteKeys');
+});
+
+test('a final slash is named without asking further', async () => {
+  const { url, requests } = await startProvider((req, res) =>
+    json({ issuer: `${url}/`, jwks_uri: '/keys' })(req, res),
+  );
+  expect((await refusal(discoverKeys(url).preload())).detail).toContain('final slash');
+  expect(requests).toEqual([OPENID]);
+});
+
 test('a `fetch` that caches by default, as in Next.js, keeps no document, redirect or key', async () => {
   let [address, name] = ['/one', 'a'];
   const { url } = await startProvider((req, res) => {

@@ -1,5 +1,7 @@
 const cookieParser = require('cookie-parser');
+const express = require('express');
 const request = require('supertest');
+const { createSessions } = require('jwtgate');
 const { fromAuthHeader, fromCookie, fromFirst, jwtMiddleware, memoryStore } = require('jwtgate');
 const { jarOf, setCookies, visit, whoIs } = require('../../support/cookies');
 const { guarded } = require('../../support/http');
@@ -86,6 +88,19 @@ describe('cookies that are joined by a comma', () => {
     const { access_token } = await api.tokens();
     await api.post('/logout').set('Cookie', `a=b, t=${access_token}, c=d`).expect(204);
     expect(await loginsOf(api)).toBe(0);
+  });
+
+  test.each([
+    [fromCookie('t', { signed: true }), (token) => `t=s:${token}.c2ln, x=1`],
+    [fromCookie('t', { signed: true }), (token) => `x=1, t=s%3A${token}.c2ln`],
+    [(req) => req.cookies.t, (token) => `t=${token}, x=1`],
+  ])('are ended if signed, or first for an own extractor (%#)', async (extractor, join) => {
+    const sessions = createSessions(jwt);
+    sessions.middleware({ extractor });
+    const { access_token } = await sessions.start({ sub: 'ada' }, {}, { setHeader() {} });
+    const app = express().use(cookieParser('secret'), sessions.logout);
+    await request(app).post('/').set('Cookie', join(access_token)).expect(204);
+    expect(await sessions.list('ada')).toEqual([]);
   });
 
   test('are named for a signed cookie', async () => {

@@ -245,6 +245,17 @@ test.each(['-h', '--help', '--version', '--json', '--key'])(
   },
 );
 
+test.each(['-', 'Bearer'])('after --, %s does not verify standard input', async (word) => {
+  const { code } = await jwtgate(['inspect', ...WITH_KEY, '--', word], { input: await sign({}) });
+  expect(code).toBe(word === '-' ? 1 : 2);
+});
+
+test('inspect verifies a logout token only with --type', async () => {
+  const token = craft({ exp: now() + 60 }, { alg: 'HS256', typ: 'logout+jwt' });
+  const codeOf = async (...more) => (await jwtgate(['inspect', token, ...WITH_KEY, ...more])).code;
+  expect([await codeOf(), await codeOf('--type', 'logout+jwt')]).toEqual([1, 0]);
+});
+
 test('options before -- count, and the value of one never asks for help', async () => {
   const inspect = async (...options) =>
     jwtgate(['inspect', ...WITH_KEY, ...options, '--', await sign({})]);

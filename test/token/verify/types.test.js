@@ -3,6 +3,7 @@ const { createSigner, createVerifier, jwtMiddleware } = require('jwtgate');
 const { decrypter, encrypter } = require('jwtgate/jwe');
 const { mcpAuth } = require('jwtgate/mcp');
 const { get, guarded } = require('../../support/http');
+const { serveSessions } = require('../../support/sessions');
 const { craft, jwt, mistake, refusal, sign, verdict } = require('../../support/tokens');
 
 const typed = (typ, claims) => craft({ exp: 4e9, ...claims }, { alg: 'HS256', typ });
@@ -32,10 +33,17 @@ test.each([
   await get(usual, typed(`application/${type} ; charset=utf-8`)).expect(401);
 });
 
-test.each([undefined, '', 'JWT', 'JOSE', 'at+jwt', 'id_token+jwt', 'my-logout+jwt', 'constructor'])(
-  'a token typed %j passes',
-  (typ) => get(guarded(jwtMiddleware(jwt)), typed(typ)).expect(200),
-);
+test.each([
+  undefined,
+  null,
+  '',
+  'JWT',
+  'JOSE',
+  'at+jwt',
+  'id_token+jwt',
+  'my-logout+jwt',
+  'constructor',
+])('a token typed %j passes', (typ) => get(guarded(jwtMiddleware(jwt)), typed(typ)).expect(200));
 
 test('the refusal says what the token is, and how to take it', async () => {
   expect(await refusal(createVerifier(jwt)(typed('logout+jwt')))).toMatchObject({
@@ -92,4 +100,23 @@ test("an app's own logout token does not pass its guard, and no option takes eve
     401,
   );
   expect(mistake(() => jwtMiddleware({ ...jwt, takesType: () => true }))).toContain('no option');
+});
+
+test.each([{}, { type: 'dpop+jwt' }])(
+  'sessions that sign such a type work, with the guard %j',
+  async (guard) => {
+    const api = await serveSessions({ header: { typ: 'dpop+jwt' } }, guard);
+    const tokens = await api.refreshed(await api.tokens());
+    expect(await api.use(tokens)).toBe('ok');
+    await api.post('/logout', { access_token: tokens.access_token }).expect(204);
+    expect(await api.use(tokens)).toBe('token_revoked');
+  },
+);
+
+test("a session's guard refuses a logout token that has its key, sub and sid", async () => {
+  const api = await serveSessions();
+  await api.tokens();
+  const [{ id: sid }] = await api.sessions.list('ada');
+  const use = (typ) => api.use({ access_token: typed(typ, { sub: 'ada', sid }) });
+  expect([await use('JWT'), await use('logout+jwt')]).toEqual(['ok', 'claim_invalid']);
 });
