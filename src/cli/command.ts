@@ -16,7 +16,7 @@ export interface Result {
 
 export interface Arguments {
   positional: string | undefined;
-  /** Whether `positional` stands after `--`, where `-` does not mean standard input. */
+  /** Whether `positional` stands after `--`. */
   isLiteral: boolean;
   text: (name: string) => string | undefined;
   flag: (name: string) => boolean;
@@ -84,15 +84,12 @@ export function parseArguments(command: Command, args: string[]): Arguments {
     if ((values[name] as unknown[]).length > 1) throw new UsageError(`${shown} is given twice.`);
     if (value !== undefined) checkValue(value, shown);
   }
-  const isLiteral = splitAtDashes(args)[1].length > 1;
   // An unquoted `Bearer <token>` arrives as two words.
-  const hasScheme =
-    /^bearer$/i.test(positionals[0] ?? '') && !(isLiteral && positionals.length === 1);
-  const words = positionals.slice(Number(hasScheme));
+  const words = positionals.filter((word, index) => index > 0 || !/^bearer$/i.test(word));
   if (words.length > 1) throw new UsageError('There are too many arguments. Are quotes missing?');
   return {
     positional: words[0],
-    isLiteral,
+    isLiteral: splitAtDashes(args)[1].length > 1,
     text: (name) => (values[name] as string[] | undefined)?.[0],
     flag: (name) => name in values,
   };

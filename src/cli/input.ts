@@ -31,8 +31,8 @@ async function readLimited(stream: Readable, what: string): Promise<Buffer> {
 }
 
 /** The argument, or the bytes of standard input if there is none or it is `-`. */
-export async function readInput({ positional, isLiteral }: Arguments): Promise<string | Buffer> {
-  if (positional !== undefined && (isLiteral || positional !== '-')) return positional;
+export async function readInput({ positional }: Arguments): Promise<string | Buffer> {
+  if (positional !== undefined && positional !== '-') return positional;
   if (process.stdin.isTTY && positional === undefined) return '';
   return readLimited(process.stdin, 'Standard input');
 }

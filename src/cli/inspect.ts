@@ -86,7 +86,8 @@ ${KEY_HELP}
   flags: ['allow-weak-key', 'allow-padding', 'allow-numeric-ids'],
   async run(input) {
     const findRefusals = await createChecks(input);
-    const given = await readInput(input);
+    // Someone else's token of `-` must not verify whatever is on standard input.
+    const given = input.isLiteral ? (input.positional ?? '') : await readInput(input);
     const token = unwrap(typeof given === 'string' ? given : decodeLeniently(given));
     if (!token) throw new UsageError('Give a token, as the argument or on standard input.');
     try {

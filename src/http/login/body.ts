@@ -99,10 +99,10 @@ function refuseTooDeep(body: unknown): unknown {
   throw badBody(`The request body is nested more than ${MAX_BODY_DEPTH} deep.`);
 }
 
-function sizeAsJson(body: unknown): number {
+export function toJson(body: unknown): string {
   const bigIntAsText = (_name: string, value: unknown): unknown =>
     typeof value === 'bigint' ? String(value) : value;
-  return Buffer.byteLength(JSON.stringify(body, bigIntAsText));
+  return JSON.stringify(body, bigIntAsText);
 }
 
 function isEmpty(body: unknown): boolean {
@@ -121,7 +121,7 @@ async function readBody(req: IncomingMessage & { body?: unknown }): Promise<unkn
   // Express 4's parsers leave `{}` behind for a type that they do not read.
   const isThere = readableEnded || (raw ? raw.length > 0 : !isEmpty(body));
   if (isThere && !raw) {
-    if (sizeAsJson(refuseTooDeep(body ?? {})) > MAX_BODY_BYTES) throw tooLarge();
+    if (Buffer.byteLength(toJson(refuseTooDeep(body ?? {}))) > MAX_BODY_BYTES) throw tooLarge();
     return body ?? {};
   }
   // A parser that has read the stream has inflated it too.

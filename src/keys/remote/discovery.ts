@@ -80,12 +80,13 @@ export async function discoverJwksUrl(
       const { url, named, jwksUrl } = await fetchDocument(address, settings, signal);
       if (named === issuer) return jwksUrl;
       const reason = `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}`;
+      const isThisProvider = differsBySlash(named, issuer) || named.includes('{tenantid}');
       // After another fault, the cure would advise trusting a neighbour on the same host.
-      if (reasons.every((earlier) => NO_DOCUMENT.test(earlier))) {
+      if (isThisProvider || reasons.every((earlier) => NO_DOCUMENT.test(earlier))) {
         otherIssuer = `${reason}. ${cureForOtherIssuer(issuer, named, jwksUrl)}`;
       }
+      if (isThisProvider) break;
       reasons.push(reason);
-      if (differsBySlash(named, issuer)) break;
     } catch (thrown) {
       reasons.push(reasonOf(thrown));
     }

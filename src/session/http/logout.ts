@@ -3,11 +3,12 @@ import { isRefusal, JwtError } from '../../base/errors';
 import { isObject, isText, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
-import { readFields, readOptionalFields, requireText } from '../../http/login/body';
+import { readFields, readOptionalFields, requireText, toJson } from '../../http/login/body';
 import type { Extractor } from '../../http/types';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginLifecycle } from '../logins/lifecycle';
 import type { Login } from '../logins/record';
+import { findRefreshTokens } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
 import { Ending, MAX_LOGINS_ENDED } from './ending';
 import { refreshTokenIn, forgivingIf } from './refresh-route';
@@ -151,6 +152,9 @@ export class Logout {
     const fields = await forgivingIf(isOptional(), () => read(req));
     if (!fields) return;
     for (const name of TOKEN_FIELDS) await addText(ending, own(fields, name), this.#readers());
+    // A field of another name, or JSON that is labelled as a form, must not leave a login alive.
+    const strays = ending.hasToken ? [] : findRefreshTokens(toJson(fields));
+    for (const token of strays) await ending.addToken(token, []);
     await forgivingIf(isOptional(), () => {
       // So many bytes and no field: other middleware has them, which `requireText` explains.
       const isEmptied = length >= MIN_TOKEN_BYTES && Object.keys(fields).length === 0;

@@ -1,8 +1,13 @@
+import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 
 /** Enough to keep a distant server busy, and few enough that a request soon gets a connection. */
-const MAX_RUNNING = 16;
-const ADDED_BY_A_FAILURE = 10;
+const USUAL_LIMIT = 16;
+
+// Calls that wait for a dead server would hold up the line for one timeout in each 16 calls. So a
+// slow failure raises the limit, and each success lowers it again. A quick failure holds up nothing.
+const SLOW_MS = 250;
+const RAISED_BY_A_SLOW_FAILURE = 10;
 
 /**
  * Paces the calls that an app makes by the thousand, as after a breach. Handed to the store at once,
@@ -10,30 +15,28 @@ const ADDED_BY_A_FAILURE = 10;
  */
 export class BurstQueue {
   #running = 0;
-  #failuresInARow = 0;
+  #limit = USUAL_LIMIT;
   readonly #startsByKey = new Map<string, (() => void)[]>();
   /** The key of each waiting call, by its place in line. */
   readonly #line = new Map<number, string>();
   #front = 0;
   #isNewestNext = false;
-  #nextTurn: NodeJS.Immediate | undefined;
+  #isStarting = false;
 
   /** Calls with the same `key` start in the order in which they were made. */
   async run<T>(key: string, work: () => Promise<T>): Promise<T> {
-    if (this.#running < MAX_RUNNING && this.#line.size === 0) this.#running++;
+    if (this.#running < USUAL_LIMIT && this.#line.size === 0) this.#running++;
     else await new Promise<void>((start) => this.#join(key, start));
+    const startedAt = performance.now();
     try {
       const result = await work();
-      this.#failuresInARow = 0;
+      this.#limit = Math.max(this.#limit - 1, USUAL_LIMIT);
       return result;
     } catch (thrown) {
-      this.#failuresInARow++;
+      if (performance.now() - startedAt >= SLOW_MS) this.#limit += RAISED_BY_A_SLOW_FAILURE;
       throw thrown;
     } finally {
-      this.#running--;
-      if (this.#line.size === 0) this.#failuresInARow = 0;
-      // A store that answers at once would otherwise keep the event loop until the burst is over.
-      else this.#nextTurn ??= setImmediate(() => this.#startWaiting());
+      this.#leave();
     }
   }
 
@@ -44,13 +47,18 @@ export class BurstQueue {
     this.#line.set(this.#front + this.#line.size, key);
   }
 
+  #leave(): void {
+    this.#running--;
+    if (this.#line.size === 0) this.#limit = USUAL_LIMIT;
+    if (this.#line.size === 0 || this.#isStarting) return;
+    this.#isStarting = true;
+    // A store that answers at once would otherwise keep the event loop until the burst is over.
+    setImmediate(() => this.#startWaiting());
+  }
+
   #startWaiting(): void {
-    this.#nextTurn = undefined;
-    // One lost connection can fail all that run. More failures are an outage, in which the line
-    // must empty within a few timeouts, instead of one for each 16 calls.
-    const limit =
-      MAX_RUNNING + Math.max(this.#failuresInARow - MAX_RUNNING, 0) * ADDED_BY_A_FAILURE;
-    while (this.#running < limit && this.#line.size > 0) {
+    this.#isStarting = false;
+    while (this.#running < this.#limit && this.#line.size > 0) {
       const key = this.#nextKey();
       const starts = this.#startsByKey.get(key) as (() => void)[];
       if (starts.length === 1) this.#startsByKey.delete(key);

@@ -38,3 +38,7 @@ export function isGenuine({ secret, mac, counter }: RefreshToken, login: Login):
   const presented = Buffer.from(hashSecret(secret) + mac);
   return timingSafeEqual(presented, Buffer.from(login.secretHash + macOf(login, secret, counter)));
 }
+
+export function findRefreshTokens(text: string): string[] {
+  return text.split(/[^\w-]+/).filter((word) => parseRefreshToken(word));
+}

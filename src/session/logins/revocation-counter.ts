@@ -22,8 +22,7 @@ export interface Raised {
   rivals: readonly LoginRecord[];
 }
 
-// Work under way is known by the counter's id, since one store may lead to several tenants' data.
-const writes = new Map<string, Promise<unknown>>();
+const writesByStore = new WeakMap<SessionStore, Map<string, Promise<unknown>>>();
 const losingRivals = new Set<string | undefined>();
 
 export async function readPosition(store: SessionStore): Promise<Position> {
@@ -49,6 +48,9 @@ async function findOrCreate(store: SessionStore): Promise<[LoginRecord, ...Login
 
 /** Callers that have read the same count share one write, so that a burst does not queue for a row. */
 function write(store: SessionStore, counter: LoginRecord): Promise<unknown> {
+  const writes = writesByStore.get(store) ?? new Map<string, Promise<unknown>>();
+  writesByStore.set(store, writes);
+  // The id is part of it, since one store may lead to the data of several tenants.
   const key = `${counter.id} ${counter.revision}`;
   const pending =
     writes.get(key) ?? Promise.resolve(store.replace(counter)).finally(() => writes.delete(key));

@@ -70,14 +70,15 @@ export class Revocations {
     id: string,
     removeLogins: () => Promise<void>,
   ): Promise<void> {
-    const marked = await this.store.paced(owner, async () => {
-      // A store that is too full for the marker can still remove, and at the usual pace.
-      const [outcome] = await Promise.allSettled([this.#addMarker(owner, id)]);
-      await removeLogins();
-      return outcome;
+    const raised = await this.store.paced(owner, async () => {
+      try {
+        return await this.#addMarker(owner, id);
+      } finally {
+        // A store that is too full for the marker can still remove.
+        await removeLogins();
+      }
     });
-    if (marked.status === 'rejected') throw marked.reason;
-    await this.store.ask((store) => removeRivals(store, marked.value));
+    await this.store.ask((store) => removeRivals(store, raised));
   }
 
   async #addMarker(owner: string, id: string): Promise<Raised> {

@@ -5,7 +5,7 @@ import type { ReadScripts } from './scripts';
 type Read = (scripts: ReadScripts, key: string, values: string[]) => Promise<unknown>;
 
 /** As Redis words it up to 7.0, and after. */
-const DENIED = /can't run this command|ACL failure/;
+const DENIED = /can't (run this command|access at least one)|ACL failure/;
 
 /** Reads from a primary only, in whichever way this server and its ACL allow. */
 export function readerFor(evaluate: ReturnType<typeof evaluatorFor>): Read {

@@ -101,6 +101,28 @@ describe.each([
     });
   });
 
+  test('a logout finds a refresh token under another name or Content-Type', async () => {
+    for (const parser of [pass, [express.json(), express.urlencoded({ extended: true })]]) {
+      const api = await serve(express, parser);
+      for (const [wrap, type] of [
+        [(refresh_token) => formDataOf({ refresh_token }), FORM_TYPE],
+        [(refresh_token) => JSON.stringify({ refresh_token }), FORM_TYPE],
+        [(refreshToken) => JSON.stringify({ refreshToken }), JSON_TYPE],
+        [(token) => `refresh_token=${token}%0A`, FORM_TYPE],
+      ]) {
+        const { status } = await api.send(
+          '/logout',
+          wrap((await api.tokens()).refresh_token),
+          type,
+        );
+        expect([status, await api.count()]).toEqual([204, 0]);
+      }
+      const [own, other] = [await api.tokens(), await api.tokens()];
+      await api.send('/logout', new URLSearchParams({ ...own, next: other.refresh_token }));
+      expect(await api.count()).toBe(1);
+    }
+  });
+
   test('FormData under another Content-Type is named too', async () => {
     for (const [parser, type] of [
       [pass, JSON_TYPE],

@@ -86,6 +86,15 @@ test.each([
   expect(detail).not.toContain('remoteKeys');
 });
 
+test('a final slash is named after another fault too', async () => {
+  const { url } = await startProvider((req, res) =>
+    req.url === OPENID
+      ? res.writeHead(403).end()
+      : json({ issuer: `${url}/`, jwks_uri: '/keys' })(req, res),
+  );
+  expect((await refusal(discoverKeys(url).preload())).detail).toContain('final slash');
+});
+
 test('a final slash is named without asking further', async () => {
   const { url, requests } = await startProvider((req, res) =>
     json({ issuer: `${url}/`, jwks_uri: '/keys' })(req, res),

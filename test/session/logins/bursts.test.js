@@ -1,4 +1,5 @@
 const { AsyncLocalStorage } = require('node:async_hooks');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { createOneTimeTokens, createSessions, memoryStore } = require('jwtgate');
 const { eventually } = require('../../support/http');
 const { captureWarnings, jwt } = require('../../support/tokens');
@@ -91,6 +92,33 @@ describe('a burst of calls', () => {
     expect([store.mostAtOnce, removeAll.mock.calls.length]).toEqual([16, 300]);
   });
 
+  test.each([
+    ['the counter', 'replace', () => true],
+    ['a third of the subjects', 'removeAll', (count) => count % 3 === 0],
+  ])('is not held up by a dead shard that has %s', async (_, method, isDead) => {
+    captureWarnings();
+    const store = distantStore();
+    const original = store[method];
+    let [count, rounds, timeout] = [0, 0, undefined];
+    store[method] = async (...parameters) => {
+      if (!isDead(++count)) return original(...parameters);
+      await (timeout ??= sleep(300).then(() => (rounds++, (timeout = undefined))));
+      throw new Error('no answer');
+    };
+    await Promise.allSettled(burst(1000, createSessions({ ...jwt, store }).revokeAll));
+    expect(rounds).toBeGreaterThan(1);
+    expect(rounds).toBeLessThan(10);
+  });
+
+  test('on a store and on its copy raises both counters', async () => {
+    const stores = [distantStore(), distantStore()];
+    const counter = await counterIn(stores[0]);
+    await stores[1].add(counter, 1);
+    await Promise.all(stores.map((store) => createSessions({ ...jwt, store }).revokeAll('ada')));
+    for (const { list } of stores)
+      expect(await list(counter.owner)).toMatchObject([{ revision: 2 }]);
+  });
+
   test('lets a later call go first', async () => {
     const sessions = createSessions({ ...jwt, store: distantStore() });
     let done = 0;
@@ -109,8 +137,9 @@ describe('a burst of calls', () => {
     const hang = jest.spyOn(store, 'removeAll');
     hang.mockImplementation(() => new Promise((_, fail) => hung.push(fail)));
     const outcomes = Promise.allSettled(burst(1000, (sub) => links.revokeAll(sub)));
-    for (const count of [16, 16, 176, 792]) {
+    for (const count of [16, 176, 808]) {
       await eventually(() => expect(hung).toHaveLength(count));
+      await sleep(300);
       for (const fail of hung.splice(0)) fail(new Error('no answer'));
     }
     expect(new Set((await outcomes).map(({ reason }) => reason.status))).toEqual(new Set([503]));

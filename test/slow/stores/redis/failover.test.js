@@ -67,26 +67,27 @@ describeWith('redis-server', 'a Redis that is no longer the primary', () => {
     expect(await api.use(tokens)).toBe((await isRedis6(redis)) ? 'ok' : 'store_unavailable');
   });
 
-  test.each(['node-redis 6', 'ioredis 6'])(
-    'nor to a user who may only read: %s',
-    async (library) => {
-      const [warnings, redis] = [captureWarnings(), await newRedis()];
-      const writer = await serveSessions({ store: redisStore(await connect(library, redis)) });
-      const [tokens, client] = [await writer.tokens(), await connect(library, redis)];
-      const api = await serveSessions({ store: redisStore(client) });
+  test.each([
+    ['node-redis 6', ['-@write']],
+    ['ioredis 6', ['resetkeys', '%R~*', '(+eval ~*)']],
+  ])('nor to a user who may only read: %s with %j', async (library, rules) => {
+    const [warnings, redis] = [captureWarnings(), await newRedis()];
+    const writer = await serveSessions({ store: redisStore(await connect(library, redis)) });
+    const [tokens, client] = [await writer.tokens(), await connect(library, redis)];
+    const api = await serveSessions({ store: redisStore(client) });
+    if (await isRedis6(redis)) {
       await redis.cli('acl', 'setuser', 'default', '-@write');
-      if (await isRedis6(redis)) {
-        expect(await api.use(tokens)).toBe('store_unavailable');
-        expect(warnings[0].message).toContain('may not run HDEL');
-        return;
-      }
-      await redis.cli('config', 'set', 'maxmemory', 1);
-      expect([await api.use(tokens), await api.use(tokens)]).toEqual(['ok', 'ok']);
-      await demote(redis);
-      const fresh = await serveSessions({ store: redisStore(client) });
-      for (const { use } of [api, fresh]) expect(await use(tokens)).toBe('store_unavailable');
-    },
-  );
+      expect(await api.use(tokens)).toBe('store_unavailable');
+      expect(warnings[0].message).toContain('may not run HDEL');
+      return;
+    }
+    expect(await redis.cli('acl', 'setuser', 'default', ...rules)).toBe('OK');
+    await redis.cli('config', 'set', 'maxmemory', 1);
+    expect([await api.use(tokens), await api.use(tokens)]).toEqual(['ok', 'ok']);
+    await demote(redis);
+    const fresh = await serveSessions({ store: redisStore(client) });
+    for (const { use } of [api, fresh]) expect(await use(tokens)).toBe('store_unavailable');
+  });
 
   test('a primary that cannot save still answers the guard', async () => {
     const redis = await newRedis('--rdb-key-save-delay', 60_000_000);
