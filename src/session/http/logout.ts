@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRefusal, JwtError } from '../../base/errors';
-import { isObject, isText, own } from '../../base/values';
+import { isObject, isText, omit, own } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../../http/guard/extractors';
 import { readFields, readOptionalFields, requireText, toJson } from '../../http/login/body';
@@ -153,7 +153,7 @@ export class Logout {
     if (!fields) return;
     for (const name of TOKEN_FIELDS) await addText(ending, own(fields, name), this.#readers());
     // A field of another name, or JSON that is labelled as a form, must not leave a login alive.
-    const strays = ending.hasToken ? [] : findRefreshTokens(toJson(fields));
+    const strays = ending.hasToken ? [] : findRefreshTokens(toJson(omit(fields, TOKEN_FIELDS)));
     for (const token of strays) await ending.addToken(token, []);
     await forgivingIf(isOptional(), () => {
       // So many bytes and no field: other middleware has them, which `requireText` explains.

@@ -40,5 +40,5 @@ export function isGenuine({ secret, mac, counter }: RefreshToken, login: Login):
 }
 
 export function findRefreshTokens(text: string): string[] {
-  return text.split(/[^\w-]+/).filter((word) => parseRefreshToken(word));
+  return (text.match(/r1_[\w-]+/g) ?? []).filter((word) => parseRefreshToken(word));
 }

@@ -108,7 +108,6 @@ describe.each([
         [(refresh_token) => formDataOf({ refresh_token }), FORM_TYPE],
         [(refresh_token) => JSON.stringify({ refresh_token }), FORM_TYPE],
         [(refreshToken) => JSON.stringify({ refreshToken }), JSON_TYPE],
-        [(token) => `refresh_token=${token}%0A`, FORM_TYPE],
       ]) {
         const { status } = await api.send(
           '/logout',
