@@ -112,7 +112,7 @@ describeWith('initdb', 'a PostgreSQL server', () => {
     const created = await shape();
     await admin.query(`DROP TABLE jwtgate_logins; ${CREATE_SQL} ${CLOSE_SQL}`);
     expect(await shape()).toEqual(created);
-    await Promise.all(storeContract(() => store).map(({ run }) => run()));
+    for (const { run } of storeContract(() => store)) await run();
   });
 
   describe('with default privileges like those of Supabase', () => {
@@ -166,7 +166,7 @@ describeWith('initdb', 'a PostgreSQL server', () => {
     const { neon, neonConfig } = require('@neondatabase/serverless');
     neonConfig.fetchEndpoint = (await listen(endpoint)).url;
     const store = open(neon('postgres://app:x@127.0.0.1/postgres'));
-    await Promise.all(storeContract(() => store).map(({ run }) => run()));
+    for (const { run } of storeContract(() => store)) await run();
   });
 
   test('a creation that failed is tried again, in the schema and case that table names', async () => {

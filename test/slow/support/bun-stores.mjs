@@ -18,7 +18,7 @@ const outcomes = {};
 for (const [name, open] of Object.entries(STORES)) {
   try {
     const store = open();
-    await Promise.all(storeContract(() => store).map(({ run }) => run()));
+    for (const { run } of storeContract(() => store)) await run();
     outcomes[name] = 'keeps the contract';
   } catch (error) {
     outcomes[name] = String(error);
