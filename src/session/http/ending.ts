@@ -9,9 +9,9 @@ export const MAX_LOGINS_ENDED = 10;
 
 /** Ends the logins of one request's tokens. All calls of the store overlap, and so share one timeout. */
 export class Ending {
-  /** Whether any text was a token that names a login. */
-  hasToken = false;
   isOverLimit = false;
+  /** The texts that were found to name a login. One token may come in several places. */
+  readonly #tokens = new Set<string>();
   readonly #lookedUp = new Set<string>();
   readonly #ended = new Set<string>();
   readonly #calls: Promise<unknown>[] = [];
@@ -23,10 +23,15 @@ export class Ending {
     private readonly req: IncomingMessage,
   ) {}
 
+  get hasToken(): boolean {
+    return this.#tokens.size > 0;
+  }
+
   /** Takes a token of either kind, and does not wait for the store. */
   async addToken(token: string, readers: readonly ReadToken[]): Promise<void> {
+    if (this.#tokens.has(token)) return;
     if (!parseRefreshToken(token)) return this.outlast(this.#addAccessToken(token, readers));
-    this.hasToken = true;
+    this.#tokens.add(token);
     if (!this.#admits(this.#lookedUp, token)) return;
     const lookUp = this.lifecycle.find(token).then((found) => found && this.#end(found.login));
     this.#calls.push(this.outlast(lookUp));
@@ -51,7 +56,7 @@ export class Ending {
     for (const readToken of readers) {
       const { sid, sub } = (await readToken(token, this.req)) ?? {};
       if (!isLoginId(sid)) continue;
-      this.hasToken = true;
+      this.#tokens.add(token);
       return this.addLogin({ id: sid, subject: sub });
     }
   }

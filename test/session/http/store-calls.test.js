@@ -117,3 +117,18 @@ test('a request that is verified again outlasts an outage, but not its login', a
   await api.sessions.revokeAll('ada');
   await expect(api.guard.verifyRequest(req)).rejects.toMatchObject({ code: 'token_revoked' });
 });
+
+test('a logout verifies an access token once, wherever else it stands', async () => {
+  const parse = jest.fn(JSON.parse);
+  const api = await serveSessions({ json: { parse, stringify: JSON.stringify } });
+  const parsesOf = async (fieldsFor) => {
+    const { access_token } = await api.tokens();
+    parse.mockClear();
+    const logout = api.post('/logout', fieldsFor(access_token));
+    await logout.auth(access_token, { type: 'bearer' }).expect(204);
+    return parse.mock.calls.length;
+  };
+  const inHeaderOnly = await parsesOf(() => ({}));
+  expect(inHeaderOnly).toBeGreaterThan(0);
+  expect(await parsesOf((token) => ({ token, access_token: token }))).toBe(inHeaderOnly);
+});
