@@ -55,7 +55,8 @@ export function splitAtDashes(args: readonly string[]): [options: string[], rest
 }
 
 export function parseArguments(command: Command, args: string[]): Arguments {
-  if (splitAtDashes(args)[0].some((argument) => KEY_OPTION.test(argument))) {
+  const [beforeDashes, fromDashes] = splitAtDashes(args);
+  if (beforeDashes.some((argument) => KEY_OPTION.test(argument))) {
     throw new UsageError(
       'A key is never an argument, where other users and the shell history would see it. ' +
         'Use --key-file or --key-env.',
@@ -89,7 +90,7 @@ export function parseArguments(command: Command, args: string[]): Arguments {
   if (words.length > 1) throw new UsageError('There are too many arguments. Are quotes missing?');
   return {
     positional: words[0],
-    isLiteral: splitAtDashes(args)[1].length > 1,
+    isLiteral: fromDashes.length > 1,
     text: (name) => (values[name] as string[] | undefined)?.[0],
     flag: (name) => name in values,
   };

@@ -2,15 +2,19 @@ const { memoryStore } = require('jwtgate');
 const { storeContract } = require('jwtgate/testing');
 const { mistake } = require('../support/tokens');
 
+/** Holds the clock at 0. A timer joins `timers` only once it is unreferenced. */
+function stopTime() {
+  const timers = [];
+  const now = jest.spyOn(Date, 'now').mockReturnValue(0);
+  jest.spyOn(global, 'setTimeout').mockImplementation((run) => ({ unref: () => timers.push(run) }));
+  return { now, timers };
+}
+
 describe('memoryStore', () => {
   for (const { name, run } of storeContract(memoryStore)) test(name, run);
 
   test('frees what has expired, with a timer that holds no process and ends with the last record', () => {
-    const timers = [];
-    const now = jest.spyOn(Date, 'now').mockReturnValue(0);
-    jest
-      .spyOn(global, 'setTimeout')
-      .mockImplementation((run) => ({ unref: () => timers.push(run) }));
+    const { now, timers } = stopTime();
     const store = memoryStore();
     for (const expiresAt of [1, 2])
       store.add({ owner: `o${expiresAt}`, id: 'a', revision: 0, expiresAt }, 9);
@@ -28,11 +32,7 @@ describe('memoryStore', () => {
   });
 
   test('frees 2,000 records in each turn of the event loop, and misses none', () => {
-    const timers = [];
-    const now = jest.spyOn(Date, 'now').mockReturnValue(0);
-    jest
-      .spyOn(global, 'setTimeout')
-      .mockImplementation((run) => ({ unref: () => timers.push(run) }));
+    const { now, timers } = stopTime();
     const [store, owners] = [memoryStore(), Array.from({ length: 5000 }, (_, at) => `o${at}`)];
     for (const owner of owners) store.add({ owner, id: 'a', revision: 0, expiresAt: 1 }, 9);
     const left = [];
@@ -46,11 +46,7 @@ describe('memoryStore', () => {
   });
 
   test('frees an id of once with the same timer', () => {
-    const timers = [];
-    const now = jest.spyOn(Date, 'now').mockReturnValue(0);
-    jest
-      .spyOn(global, 'setTimeout')
-      .mockImplementation((run) => ({ unref: () => timers.push(run) }));
+    const { now, timers } = stopTime();
     memoryStore().once('a', 2);
     const timersAfter = (time) => (now.mockReturnValue(time), timers.shift()(), timers.length);
     expect([timersAfter(1), timersAfter(2)]).toEqual([1, 0]);

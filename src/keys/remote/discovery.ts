@@ -30,13 +30,18 @@ function differsBySlash(one: string, other: string): boolean {
   return one === `${other}/` || `${one}/` === other;
 }
 
-function cureForOtherIssuer(issuer: string, named: string, jwksUrl: URL): string {
+/** For a document that is this provider's, though it spells the issuer another way. */
+function cureForNearMiss(issuer: string, named: string): string | undefined {
   if (differsBySlash(named, issuer)) {
     return `They differ only by a final slash: write discoverKeys(${quote(named)})`;
   }
   if (named.includes('{tenantid}')) {
     return "That stands for any tenant: pass it to discoverKeys with your tenant's id filled in";
   }
+  return undefined;
+}
+
+function cureForOtherIssuer(named: string, jwksUrl: URL): string {
   return (
     'If that is the "iss" of your tokens, as with Azure AD B2C, write ' +
     `{ key: remoteKeys(${quote(jwksUrl.href)}), issuer: ${quote(named)} }`
@@ -80,12 +85,12 @@ export async function discoverJwksUrl(
       const { url, named, jwksUrl } = await fetchDocument(address, settings, signal);
       if (named === issuer) return jwksUrl;
       const reason = `${showUrl(url)} names the issuer ${quote(named)}, but must name exactly ${quote(issuer)}`;
-      const isThisProvider = differsBySlash(named, issuer) || named.includes('{tenantid}');
-      // After another fault, the cure would advise trusting a neighbour on the same host.
-      if (isThisProvider || reasons.every((earlier) => NO_DOCUMENT.test(earlier))) {
-        otherIssuer = `${reason}. ${cureForOtherIssuer(issuer, named, jwksUrl)}`;
+      const nearMissCure = cureForNearMiss(issuer, named);
+      // After another fault, the other cure would advise trusting a neighbour on the same host.
+      if (nearMissCure || reasons.every((earlier) => NO_DOCUMENT.test(earlier))) {
+        otherIssuer = `${reason}. ${nearMissCure ?? cureForOtherIssuer(named, jwksUrl)}`;
       }
-      if (isThisProvider) break;
+      if (nearMissCure) break;
       reasons.push(reason);
     } catch (thrown) {
       reasons.push(reasonOf(thrown));

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { JwtError } from '../../base/errors';
+import { isRefusal, type JwtError } from '../../base/errors';
 import { quote } from '../../base/text';
 import { JOINED_BY_COMMA, readCookies, readJoinedCookies, withDetail } from '../../http/cookies';
 import { hostnameOf, isOverTls } from '../../http/forwarded';
@@ -93,7 +93,7 @@ export function explainRefusal(
   token: string,
   req: IncomingMessage,
 ): unknown {
-  if (!(thrown instanceof JwtError) || thrown.status !== 401) return thrown;
+  if (!isRefusal(thrown, 401)) return thrown;
   const name = namesOf(settings).find((one) => readCookies(req, one).includes(token));
   if (name === undefined) return thrown;
   // An expired token would have been renewed, had the refresh cookie been read.

@@ -67,7 +67,7 @@ export class BurstQueue {
     }
   }
 
-  /** The ends take turns: one user's call does not wait for a burst, nor do later calls starve it. */
+  /** The ends take turns: a new call seldom waits for a burst, and later calls cannot starve one. */
   #nextKey(): string {
     this.#isNewestNext = !this.#isNewestNext;
     const place = this.#isNewestNext ? this.#front + this.#line.size - 1 : this.#front++;

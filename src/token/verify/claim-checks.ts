@@ -93,7 +93,7 @@ export function createClaimCheck(rules: ClaimRules): (parsed: ParsedToken) => Ma
     checkTimes(claims, failures);
     if (issuers && !isAmong(iss, issuers)) failures.push(mismatch('iss', iss, issuers));
     if (audiences && !isAmong(aud, audiences)) {
-      const normalised = normaliseAudience && [aud ?? []].flat().map(normaliseAudience);
+      const normalised = normaliseAudience && toList(aud ?? []).map(normaliseAudience);
       if (!isAmong(normalised, audiences)) failures.push(mismatch('aud', aud, audiences));
     }
     if (audience === undefined) parsed.uncheckedAudience = aud;
