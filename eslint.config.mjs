@@ -7,10 +7,12 @@ import { importOrder } from './tools/import-order.mjs';
 // Imports point down this list only. Folders in one row do not import each other.
 const LAYERS = [
   ['.'],
-  ['cli', 'compat', 'testing'],
-  ['session/http'],
-  ['session/logins'],
+  ['cli', 'compat', 'testing', 'mcp'],
+  ['sessions'],
+  ['guard', 'authenticate'],
+  ['binding'],
   ['http'],
+  ['logins'],
   ['stores'],
   ['token'],
   ['keys'],
@@ -62,6 +64,6 @@ export default defineConfig(
     rules: { 'local/import-order': 'error', 'no-restricted-globals': ['error', ...notEverywhere] },
   },
   restrict(['src/**/*.ts'], [noSelf, noJose]),
-  restrict(['src/{session/logins,stores,token,keys,base}/**/*.ts'], [noSelf, noJose, noHttp]),
+  restrict(['src/{logins,stores,token,keys,base}/**/*.ts'], [noSelf, noJose, noHttp]),
   restrict(['src/token/jwe/encryption.ts'], [noSelf, noHttp]),
 );

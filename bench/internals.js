@@ -2,6 +2,6 @@
 const { require: fromSource } = require('tsx/cjs/api');
 
 module.exports = {
-  ...fromSource('../src/http/guard/request-layout.ts', __filename),
-  ...fromSource('../src/session/logins/record.ts', __filename),
+  ...fromSource('../src/guard/request-layout.ts', __filename),
+  ...fromSource('../src/logins/record.ts', __filename),
 };

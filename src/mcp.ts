@@ -1,3 +1,3 @@
-export { mcpAuth } from './http/oauth/mcp-auth';
+export { mcpAuth } from './mcp/mcp-auth';
 
-export type { McpAuthInfo, McpAuthOptions } from './http/oauth/mcp-auth';
+export type { McpAuthInfo, McpAuthOptions } from './mcp/mcp-auth';

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { URL as NodeUrl } from 'node:url';
 import { ConfigError, JwtError } from '../base/errors';
 import { text } from '../base/option-checks';
-import { thumbprintOf } from '../http/oauth/certificate-forms';
+import { thumbprintOf } from '../binding/certificate-forms';
 import { algorithmNamed } from '../keys/algorithms/signing';
 import { publishedId, toPublicJwk } from '../keys/read/jwk';
 import { checkPlainClaims } from '../token/sign/payload';

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { MaybePromise } from '../base/maybe-async';
 import { callback } from '../base/option-checks';
-import { newLoginId, ownerOfLogin } from '../session/logins/record';
+import { newLoginId, ownerOfLogin } from '../logins/record';
 import { hasOnce } from '../stores/once';
 import { storeCheck, type LoginRecord, type SessionStore } from '../stores/store';
 

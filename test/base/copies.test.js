@@ -1,7 +1,7 @@
 // Next.js loads the package once each for its proxy, its pages and its route handlers.
 const express = require('express');
 const request = require('supertest');
-const { BASE, dpopClient, outcomeOf } = require('../http/oauth/clients');
+const { BASE, dpopClient, outcomeOf } = require('../binding/clients');
 const { get, guarded, listen } = require('../support/http');
 const { keyPair } = require('../support/keys');
 const { signedWith, startProvider } = require('../support/provider');

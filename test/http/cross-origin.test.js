@@ -5,7 +5,7 @@ const { guarded } = require('../support/http');
 const { describeWith } = require('../support/installed');
 const { serveSessions } = require('../support/sessions');
 const { craft, jwt, mistake, verdict } = require('../support/tokens');
-const { overTls, withTls } = require('./oauth/clients');
+const { overTls, withTls } = require('../binding/clients');
 
 const token = craft({ exp: 4e9 });
 const errorHandler = (error, req, res) => res.status(error.status).type('text').send(error.detail);

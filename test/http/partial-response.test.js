@@ -5,7 +5,7 @@ const { fromCookie, fromQuery, jwtMiddleware } = require('jwtgate');
 const { listen } = require('../support/http');
 const { secret } = require('../support/keys');
 const { craft, jwt, testClock } = require('../support/tokens');
-const { BASE, dpopClient } = require('./oauth/clients');
+const { BASE, dpopClient } = require('../binding/clients');
 
 async function connect(guard, options) {
   const { server, url } = await listen(() => {});

@@ -2,7 +2,7 @@ import type { NextFunction, Request, Response } from 'express';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import { isList } from '../../base/values';
-import { makeCheapToExtend } from '../../http/guard/request-layout';
+import { makeCheapToExtend } from '../../guard/request-layout';
 import type { CacheEntry } from '../../token/verify/cache';
 import type { Verified } from '../../token/verify/verify-token';
 import type { Claims } from '../../token/types';

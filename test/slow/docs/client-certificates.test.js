@@ -1,7 +1,7 @@
 // Runs the guide's nginx configuration in front of the guide's guard.
 const express = require('express');
 const { createTestIssuer } = require('jwtgate/testing');
-const { identity, overTls } = require('../../http/oauth/clients');
+const { identity, overTls } = require('../../binding/clients');
 const { blocksOf, runBlock } = require('../../support/docs');
 const { listen } = require('../../support/http');
 const { describeWith } = require('../../support/installed');

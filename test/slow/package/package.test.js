@@ -66,7 +66,7 @@ describe('the packed tarball', () => {
     expect(loaded).toHaveLength(2);
     // The bundle names each source file in a comment.
     const sources = loaded.flatMap((path) => readFileSync(path, 'utf8').match(/ src\/\S+/g) ?? []);
-    expect(sources).toContain(' src/http/guard/guard.ts');
+    expect(sources).toContain(' src/guard/guard.ts');
     const optional = /\/(cli|compat|testing|redis|postgres|sqlite)\/|jwe\/encryption/;
     expect(sources.filter((source) => optional.test(source))).toEqual([]);
   });

@@ -1,6 +1,6 @@
 const fc = require('fast-check');
 const { JwtError, jwtMiddleware } = require('jwtgate');
-const { BASE, dpopClient, sha256, tokenWith } = require('../../http/oauth/clients');
+const { BASE, dpopClient, sha256, tokenWith } = require('../../binding/clients');
 const { rawRequest } = require('../../support/http');
 const { anyText, damaged, property } = require('../support/property');
 const { jwt, testClock, verdict } = require('../../support/tokens');

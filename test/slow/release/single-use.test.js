@@ -1,5 +1,5 @@
 // What works once must work once in all, and not once for each build.
-const { BASE, dpopClient } = require('../../http/oauth/clients');
+const { BASE, dpopClient } = require('../../binding/clients');
 const { guarded } = require('../../support/http');
 const { secret } = require('../../support/keys');
 const { describeWithRelease } = require('../support/release');

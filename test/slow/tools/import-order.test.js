@@ -5,10 +5,11 @@ const CASES = [
   ['src/token/json.ts', "import '../keys/types';", undefined],
   ['src/keys/types.ts', "import type { Claims } from '../token/types';", 'point down only'],
   ['src/stores/store.ts', "export * from '../http/types';", 'point down only'],
-  ['src/session/logins/record.ts', "import '../http/cookies';", 'point down only'],
+  ['src/logins/record.ts', "import '../http/cookies';", 'point down only'],
   ['src/cli/main.ts', "import '../testing/test-issuer';", 'point down only'],
   ['src/redis.ts', "import './jwe';", 'point down only'],
-  ['src/http/types.ts', "import type { Guard } from './guard/guard';", 'closes a circle'],
+  ['src/binding/dpop.ts', "import '../guard/extractors';", 'point down only'],
+  ['src/guard/options.ts', "import type { GuardSettings } from './settings';", 'closes a circle'],
   ['src/base/text.ts', "type T = import('./duration').Duration;", 'closes a circle'],
   ['src/utils/new.ts', '', 'in no layer'],
 ];

@@ -1,0 +1,144 @@
+import type { MaybePromise } from '../base/maybe-async';
+import type { Claims } from '../token/types';
+import type { Verified } from '../token/verify/verify-token';
+import type { RefusalSettings } from './refuse';
+
+/** What a route rule takes from the guard before it. */
+export interface RuleSettings extends RefusalSettings {
+  clock: () => number;
+  userProperty: string;
+  /**
+   * Finds when the user of a token's login authenticated, in seconds. Set only for a session guard
+   * that checks the store.
+   */
+  findLoginTime?: ((claims: Claims) => MaybePromise<number | undefined>) | undefined;
+}
+
+/** A token that has passed every step. */
+export interface Pass {
+  verified: Verified;
+  token: string;
+  user: unknown;
+}
+
+/**
+ * A guard's record of a request. Without `verified`, the request is anonymous, or `verifyRequest`
+ * has refused it.
+ */
+export interface AuthContext {
+  guard: RuleSettings;
+  /** The copy of jwtgate that the guard is from. */
+  copy: symbol;
+  /** The token that the middleware found in the request. Unset if only a refresh cookie came. */
+  token?: string | undefined;
+  /** The new access token, if this request has renewed its cookies. */
+  renewed?: string | undefined;
+  verified: Verified | undefined;
+  /** What `loadUser` gave. */
+  user: unknown;
+  /** The number of the `verifyRequest` call, in order of starting. Unset for middleware. */
+  call: number | undefined;
+  earlier: AuthContext | undefined;
+}
+
+// The records are kept under a symbol, because other middleware may set `req.user`.
+// The symbol is registered, so that the route rules of any copy of jwtgate find it.
+const CONTEXT = Symbol.for('jwtgate.context');
+const THIS_COPY = Symbol('copy');
+
+type WithContext = object & { [CONTEXT]?: AuthContext };
+
+export function addContext(
+  req: WithContext,
+  guard: RuleSettings,
+  { token, renewed, verified, user }: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user'>,
+): void {
+  const earlier = req[CONTEXT];
+  req[CONTEXT] = {
+    guard,
+    copy: THIS_COPY,
+    token,
+    renewed,
+    verified,
+    user,
+    call: undefined,
+    earlier,
+  };
+}
+
+function findLatest(
+  req: WithContext,
+  test: (context: AuthContext) => boolean,
+): AuthContext | undefined {
+  let context = req[CONTEXT];
+  while (context && !test(context)) context = context.earlier;
+  return context;
+}
+
+/** Whether a guard's middleware has put the user of this token on the request, under this name. */
+export function hasAttached(
+  req: WithContext,
+  property: string,
+  { token, renewed }: Pick<AuthContext, 'token' | 'renewed'>,
+): boolean {
+  const latest = findLatest(
+    req,
+    ({ guard, verified, call }) =>
+      !!verified && call === undefined && guard.userProperty === property,
+  );
+  return [token, renewed].some((one) => one && (one === latest?.token || one === latest?.renewed));
+}
+
+function without(context: AuthContext | undefined, old: AuthContext): AuthContext | undefined {
+  if (!context || context === old) return context?.earlier;
+  return { ...context, earlier: without(context.earlier, old) };
+}
+
+/**
+ * Records the result of `verifyRequest`. It replaces the guard's previous result, since an app may
+ * call again and again while a socket is open. Returns `false`, and records nothing, if a call that
+ * began later has already finished.
+ */
+export function recordCall(
+  req: WithContext,
+  guard: RuleSettings,
+  call: number,
+  pass: Pass | undefined,
+): boolean {
+  const old = findLatest(req, (context) => context.guard === guard && context.call !== undefined);
+  if (old && (old.call as number) > call) return false;
+  const earlier = old ? without(req[CONTEXT], old) : req[CONTEXT];
+  const { verified, user } = pass ?? {};
+  // `Reflect.set` does not throw, so a frozen request can still be verified.
+  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, verified, user, call, earlier });
+  return true;
+}
+
+/**
+ * Picks the record that decides, among those that `isAsked` selects: normally the latest. A record
+ * of middleware wins over `verifyRequest`, so that checking a second token, such as a gateway's,
+ * does not give that token's rights to the request.
+ */
+function findCounting(
+  req: WithContext,
+  isAsked: (context: AuthContext) => boolean,
+): AuthContext | undefined {
+  const mounted = findLatest(req, (context) => isAsked(context) && context.call === undefined);
+  if (!mounted) return findLatest(req, isAsked);
+  if (mounted.verified) return mounted;
+  const own = findLatest(req, (context) => context.guard === mounted.guard);
+  return own?.verified ? own : mounted;
+}
+
+/**
+ * Finds the record of the given guard, or of any guard. Guards of this copy of jwtgate come first:
+ * another copy may be a library's, whose tokens and error handler must not decide the app's rules.
+ */
+export function findContext(req: WithContext, guard?: RuleSettings): AuthContext | undefined {
+  if (guard) return findCounting(req, (context) => context.guard === guard);
+  return findCounting(req, ({ copy }) => copy === THIS_COPY) ?? findCounting(req, () => true);
+}
+
+export function isRefused({ call, verified }: AuthContext): boolean {
+  return call !== undefined && !verified;
+}

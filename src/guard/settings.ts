@@ -1,0 +1,138 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createClock } from '../base/clock';
+import type { JwtErrorCode } from '../base/errors';
+import type { MaybePromise } from '../base/maybe-async';
+import { toList } from '../base/values';
+import type { ParsedToken } from '../token/parsed-token';
+import { createAudienceWarning, type AudienceWarning } from '../token/verify/audience-warning';
+import type { InternalRules } from '../token/verify/options';
+import { createTokenVerifier } from '../token/verify/verifier';
+import type { VerifyToken } from '../token/verify/verify-token';
+import { createBindingCheck, createBindingWarning, type BindingCheck } from '../binding/binding';
+import { createDpop, type Dpop } from '../binding/dpop';
+import { createMetadata, type Metadata } from './metadata';
+import type { Extractor } from '../http/types';
+import { DEFAULT_REALM } from '../http/challenge';
+import type { Pass, RuleSettings } from './context';
+import { createReport } from './debug';
+import { fromAuthHeader } from './extractors';
+import type { MiddlewareOptions } from './options';
+import { createPublicTest } from './public-routes';
+
+/** A token that the verifier has refused. */
+export interface Refusal {
+  token: string;
+  thrown: unknown;
+}
+
+/**
+ * The codes with which a guard refuses a token that was made with a key the guard does not have.
+ */
+export const KEY_CODES: readonly JwtErrorCode[] = [
+  'algorithm_not_allowed',
+  'key_not_found',
+  'signature_invalid',
+  'decryption_failed',
+];
+
+/** What sessions with cookies add to the steps of a guard. */
+export interface CookieSession {
+  /** Renews the cookies if the access token is missing or stale, and returns the new token. */
+  renew(
+    req: IncomingMessage,
+    res: ServerResponse,
+    refusal: Refusal | undefined,
+  ): MaybePromise<string | undefined>;
+  /**
+   * Whether the token came from the access cookie. With no token: whether a session cookie came.
+   */
+  isFromCookies(token: string | undefined, req: IncomingMessage): boolean;
+  /** Says why a request may have no session cookie, as a sentence for `detail`. */
+  explainAbsence(req: IncomingMessage): string;
+  /** Returns the error for a refused token. Its `detail` says what may be wrong with the cookie. */
+  explainRefusal(refusal: Refusal, req: IncomingMessage): unknown;
+}
+
+/** A guard's options, resolved once. */
+export interface GuardSettings extends RuleSettings {
+  isPublic: ((req: IncomingMessage) => MaybePromise<boolean>) | undefined;
+  onOptions: NonNullable<MiddlewareOptions['onOptions']>;
+  extractors: readonly Extractor[];
+  hasOwnExtractors: boolean;
+  verifyToken: VerifyToken;
+  warnOfAudience: AudienceWarning;
+  session: CookieSession | undefined;
+  checkBinding: BindingCheck | undefined;
+  metadata: Metadata | undefined;
+  /** For `mcpAuth`: throws unless the token has the scopes that every request needs. */
+  checkScopes?: (parsed: ParsedToken) => void;
+  /**
+   * For `mcpAuth`: called for each request that the middleware lets in, with no pass if anonymous.
+   */
+  onAttach?: (req: object, pass: Pass | undefined) => void;
+  /** For `mcpAuth`: called with each result of `verifyRequest`, with no pass after a refusal. */
+  onCall?: (req: object, pass: Pass | undefined) => void;
+  loadUser: MiddlewareOptions<unknown>['loadUser'];
+  credentialsOptional: boolean | 'ignoreInvalid';
+}
+
+/** Where a guard looks for a token, in order. */
+export function extractorsOf(
+  options: Pick<MiddlewareOptions, 'extractor' | 'dpop'>,
+): readonly Extractor[] {
+  const { extractor = fromAuthHeader(), dpop } = options;
+  return [...(dpop ? [fromAuthHeader('DPoP')] : []), ...toList(extractor)];
+}
+
+function bindingCheckFor(
+  { dpop: dpopOption, certificate }: Pick<MiddlewareOptions, 'dpop' | 'certificate'>,
+  dpop: Dpop | undefined,
+): BindingCheck | undefined {
+  if (certificate) return createBindingCheck(dpop, certificate === true ? {} : { ...certificate });
+  if (dpop) return createBindingCheck(dpop, undefined);
+  return dpopOption === false || certificate === false ? undefined : createBindingWarning();
+}
+
+export function resolveGuardOptions(
+  options: MiddlewareOptions<unknown> & InternalRules,
+  session?: CookieSession,
+): GuardSettings {
+  const {
+    except,
+    onOptions = 'respond',
+    extractor,
+    dpop: dpopOption,
+    certificate,
+    resource,
+    loadUser,
+    credentialsOptional = false,
+    userProperty = 'user',
+    realm = DEFAULT_REALM,
+    errorHandler,
+    debug,
+    ...verifierOptions
+  } = options;
+  const clock = createClock(options.now);
+  const extractors = extractorsOf({ extractor, dpop: dpopOption });
+  const dpop = dpopOption ? createDpop(dpopOption, clock) : undefined;
+  const accepted = { extractors, dpop, hasCertificates: Boolean(certificate) };
+  return {
+    verifyToken: createTokenVerifier(verifierOptions),
+    warnOfAudience: createAudienceWarning(),
+    isPublic: except === undefined ? undefined : createPublicTest(except),
+    onOptions,
+    extractors,
+    hasOwnExtractors: extractor !== undefined,
+    session,
+    dpop,
+    checkBinding: bindingCheckFor(options, dpop),
+    metadata: resource && createMetadata(resource, accepted),
+    clock,
+    loadUser,
+    credentialsOptional,
+    userProperty,
+    realm,
+    errorHandler,
+    report: createReport(debug),
+  };
+}

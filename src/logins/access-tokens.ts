@@ -1,0 +1,94 @@
+import type { IncomingMessage } from 'node:http';
+import { createClock } from '../base/clock';
+import { toSeconds } from '../base/duration';
+import { ConfigError, isRefusal } from '../base/errors';
+import { DEFAULT_MAX_TOKEN_LENGTH } from '../token/compact';
+import type { SignerOptions } from '../token/sign/options';
+import { stringifyClaims } from '../token/sign/payload';
+import { createTokenSigner, DEFAULT_LIFETIME } from '../token/sign/signer';
+import type { SignedToken, SignToken } from '../token/sign/signer';
+import type { Claims, JsonCodec } from '../token/types';
+import type { VerifierOptions } from '../token/verify/options';
+import { createTokenVerifier } from '../token/verify/verifier';
+import type { Login, SessionClaims } from './record';
+
+/** With `graceFrom: 'used'`: the counter of the refresh token that went out with this token. */
+export const COUNTER_CLAIM = 'sid_counter';
+
+/** Claims that are not stored with a login, since each access token gets its own. */
+const PER_TOKEN = ['iat', 'exp', 'nbf', 'jti', 'sid'];
+
+/**
+ * Gives the claims of a token that these sessions signed, even an expired one, or else `undefined`.
+ */
+export type ReadToken = (token: string, req: IncomingMessage) => Promise<Claims | undefined>;
+
+export function createTokenReader(verifying: VerifierOptions<never>): ReadToken {
+  const verify = createTokenVerifier({
+    audience: false,
+    ...verifying,
+    requireExpiration: false,
+    clockTolerance: '100y',
+    cache: false,
+    // Accepts every `typ`: a guard's `type` can name any, and logout must read what a guard
+    // accepts.
+    takesType: () => true,
+  });
+  return async (token, req) => {
+    try {
+      return (await verify(token, req)).parsed.claims;
+    } catch (thrown) {
+      // Only a 401 means a bad token. Any other error, such as an outage of the keys, is thrown on.
+      if (isRefusal(thrown, 401)) return undefined;
+      throw thrown;
+    }
+  };
+}
+
+/** Signs the access tokens of logins, and keeps their claims from one to the next. */
+export class AccessTokens {
+  readonly #sign: SignToken;
+  readonly #clock: () => number;
+  readonly #lifetime: number;
+  readonly #json: JsonCodec;
+  readonly #hasIssuer: boolean;
+
+  constructor(
+    options: SignerOptions,
+    private readonly checkFits: (token: string) => void,
+  ) {
+    this.#sign = createTokenSigner(options);
+    this.#clock = createClock(options.now);
+    this.#lifetime = toSeconds(options.expiresIn ?? DEFAULT_LIFETIME);
+    this.#json = options.json ?? JSON;
+    this.#hasIssuer = Boolean(options.issuer);
+  }
+
+  async sign(claims: Claims, maxSeconds: number, req: IncomingMessage): Promise<SignedToken> {
+    const asked = Number(claims.exp) - Math.floor(this.#clock() / 1000);
+    const expiresIn = Math.min(this.#lifetime, maxSeconds, asked > 0 ? asked : Infinity);
+    const signed = await this.#sign(this.#withinOptions(claims), { expiresIn }, req);
+    this.checkFits(signed.token);
+    if (signed.token.length <= DEFAULT_MAX_TOKEN_LENGTH) return signed;
+    throw new ConfigError(
+      `The access token has ${signed.token.length} characters, but may have ` +
+        `${DEFAULT_MAX_TOKEN_LENGTH} at most. Put fewer claims in it.`,
+    );
+  }
+
+  /** The claims that carry over, as text for the store. */
+  pack(claims: Claims): string {
+    const all = Object.entries(this.#withinOptions(claims));
+    const lasting = all.filter(([name, value]) => !PER_TOKEN.includes(name) && value !== undefined);
+    return stringifyClaims(Object.fromEntries(lasting), this.#json);
+  }
+
+  unpack({ claims, subject, id }: Login): SessionClaims {
+    return { ...(this.#json.parse(claims) as Claims), sub: subject, sid: id };
+  }
+
+  #withinOptions(claims: Claims): Claims {
+    const iss = this.#hasIssuer ? undefined : claims.iss;
+    return { ...claims, iat: undefined, nbf: undefined, iss };
+  }
+}

@@ -1,0 +1,65 @@
+import type { IncomingMessage } from 'node:http';
+import { JwtError, type JwtErrorCode } from '../base/errors';
+import { withoutUndefined } from '../base/values';
+import { notify } from '../base/warnings';
+
+/**
+ * What `onEvent` receives: one thing that happened to a login. Logging the event does not log the
+ * request's tokens or its password field.
+ */
+export interface LoginEvent {
+  /** What happened. `authenticate` reports only `'login'` and `'login_failed'`. */
+  type: 'login' | 'login_failed' | 'refresh' | 'logout' | 'revoked' | 'reuse';
+  /** The user's id, from the `sub` claim. It is absent if unknown, as after a wrong password. */
+  sub?: string | undefined;
+  /** The login's id. It is absent for `'login_failed'`, and in every event of `authenticate`. */
+  sid?: string | undefined;
+  /**
+   * The identity that the client posted to log in, such as an email address. The client chooses
+   * this text, so escape it before you display it.
+   */
+  identity?: string | undefined;
+  /**
+   * For `'login_failed'`, the code of the `JwtError`. It is absent if another error caused the
+   * failure.
+   */
+  code?: JwtErrorCode | undefined;
+  /**
+   * The request that caused the event. It is absent for `revoke` and `revokeAll`. The property is
+   * not enumerable, so logging the event does not log the request's password or cookies.
+   */
+  req?: IncomingMessage | undefined;
+}
+
+export type Emit = (event: LoginEvent) => void;
+
+/** What a login has found out so far about who is asking. */
+export type Known = Pick<LoginEvent, 'identity' | 'sub'>;
+
+/** Wraps `onEvent` so that no response waits for it, or fails because of it. */
+export function createEmit(
+  onEvent: ((event: LoginEvent) => unknown) | undefined,
+): Emit | undefined {
+  if (!onEvent) return undefined;
+  return (event) => {
+    const { req, ...facts } = withoutUndefined(event);
+    // Not enumerable, so that logging the event does not log the request's password and cookies.
+    const shown = Object.defineProperty(facts, 'req', { value: req });
+    notify('onEvent', () => onEvent(shown));
+  };
+}
+
+export async function reportingFailure<T>(
+  emit: Emit | undefined,
+  req: IncomingMessage,
+  logIn: (known: Known) => Promise<T>,
+): Promise<T> {
+  const known: Known = {};
+  try {
+    return await logIn(known);
+  } catch (thrown) {
+    const code = thrown instanceof JwtError ? thrown.code : undefined;
+    emit?.({ type: 'login_failed', ...known, code, req });
+    throw thrown;
+  }
+}

@@ -1,0 +1,90 @@
+import { LRUCache } from 'lru-cache';
+import { sharedValue } from '../base/copies';
+import { attempt, type MaybePromise } from '../base/maybe-async';
+import { isAlive, isLoginId, type Login } from './record';
+
+const MAX_CACHED_LOGINS = 10_000;
+
+/** What a guard needs to know of a login. */
+export type LoginState = Omit<
+  Login,
+  'claims' | 'details' | 'keyProof' | 'lastApp' | 'secretHash' | 'salt'
+>;
+
+export type FindLogin = (id: unknown) => MaybePromise<LoginState | undefined>;
+
+/**
+ * Counts the writes of the whole process, since one `createSessions` may end a login that another
+ * has cached. Several owners share each counter, which keeps the memory fixed and at worst costs a
+ * read.
+ */
+const writeCounts = sharedValue('writeCounts', new Uint32Array(2 ** 16));
+
+/** A login's id begins with its owner, so both lead to the same counter. */
+function counterOf(ownerOrId: string): number {
+  let index = 0;
+  for (let place = 0; place < 4; place++) index = index * 61 + ownerOrId.charCodeAt(place);
+  return index % writeCounts.length;
+}
+
+export function noteWrite(owner: string): void {
+  (writeCounts[counterOf(owner)] as number)++;
+}
+
+interface Entry {
+  /**
+   * `askedAt` and `writeCount` are taken before the read, so that a slow result is not trusted for
+   * longer, or after a write.
+   */
+  askedAt: number;
+  writeCount: number | undefined;
+  /** Set once the store has said that the login is alive. */
+  login?: LoginState;
+  reading?: MaybePromise<LoginState | undefined>;
+}
+
+function toState(login: LoginState): LoginState {
+  const { version, id, subject, issuer, audiences, counter, replaced } = login;
+  const { authTime, createdAt, refreshedAt, expiresAt } = login;
+  const times = { authTime, createdAt, refreshedAt, expiresAt };
+  return { version, id, subject, issuer, audiences, counter, replaced, ...times };
+}
+
+/**
+ * Remembers for `trustMs` that a login is alive. An ended login and a failure are never remembered.
+ */
+export function cacheLogins(find: FindLogin, trustMs: number, clock: () => number): FindLogin {
+  const entries = new LRUCache<string, Entry>({ max: MAX_CACHED_LOGINS });
+
+  function read(id: string, entry: Entry): MaybePromise<LoginState | undefined> {
+    entries.set(id, entry);
+    const forget = (): void => {
+      if (entries.peek(id) === entry) entries.delete(id);
+    };
+    return attempt(
+      () => find(id),
+      (login) => {
+        if (login) return (entry.login = toState(login));
+        forget();
+        return undefined;
+      },
+      (thrown) => {
+        forget();
+        throw thrown;
+      },
+    );
+  }
+
+  return (id) => {
+    if (!isLoginId(id)) return undefined;
+    const [now, writeCount] = [clock(), writeCounts[counterOf(id)]];
+    const known = entries.get(id);
+    if (known && known.writeCount === writeCount) {
+      const isFresh = now >= known.askedAt && now - known.askedAt < trustMs;
+      if (isFresh && !known.login) return known.reading;
+      if (isFresh && known.login && isAlive(known.login, now)) return known.login;
+    }
+    const entry: Entry = { askedAt: now, writeCount };
+    return (entry.reading = read(id, entry));
+  };
+}

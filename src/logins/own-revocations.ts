@@ -1,0 +1,63 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { randomUUID } from 'node:crypto';
+import { awaitAs, isAwaitedBy } from '../base/async-stack';
+import { sharedValue } from '../base/copies';
+import type { Claims } from '../token/types';
+
+// Recognises a call of `revokeAll` that `auth` makes itself, to log out the user's other devices.
+// Such a call must not refuse the new login. The async context alone is not proof: a pool runs one
+// request's callback in the context of another. The async stack alone is not proof either: `auth`
+// may wait in a queue behind another request's call.
+
+/** A call of `revokeAll` in the async context of a check of credentials. */
+export interface RevokeCall {
+  subject: string;
+  markerId: string;
+  stored: Promise<void>;
+  /** Whether the check was also seen to await it, which makes it the check's own. */
+  isAwaited: boolean;
+}
+
+interface Check {
+  name: string;
+  calls: RevokeCall[];
+}
+
+const checks = sharedValue('credentialChecks', {
+  current: new AsyncLocalStorage<Check>(),
+  underWay: new Set<Check>(),
+});
+
+/**
+ * Runs a check of credentials, and gives the calls for its subject that were made in its context.
+ */
+export async function collectCalls<T extends { claims: Claims }>(
+  run: () => Promise<T>,
+): Promise<[T, RevokeCall[]]> {
+  const check: Check = { name: `login ${randomUUID()}`, calls: [] };
+  checks.underWay.add(check);
+  try {
+    const result = await checks.current.run(check, awaitAs<T>, check.name, run);
+    return [result, check.calls.filter(({ subject }) => subject === result.claims.sub)];
+  } finally {
+    checks.underWay.delete(check);
+    // Stops tracking when no check runs: before Node 24, tracking slows every promise in the
+    // process.
+    if (checks.underWay.size === 0) checks.current.disable();
+  }
+}
+
+/** Waits until the revocation is stored, and tells the check in whose context this runs. */
+export async function noteCall(
+  subject: string,
+  markerId: string,
+  stored: Promise<void>,
+): Promise<void> {
+  const check = checks.current.getStore();
+  // Ignores a finished check, whose context lives on in any connection that the check opened.
+  if (!check || !checks.underWay.has(check)) return stored;
+  const call = { subject, markerId, stored, isAwaited: false };
+  check.calls.push(call);
+  await stored;
+  call.isAwaited = await isAwaitedBy(check.name);
+}

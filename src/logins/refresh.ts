@@ -1,0 +1,271 @@
+import type { IncomingMessage } from 'node:http';
+import { ConfigError, JwtError } from '../base/errors';
+import type { Callback } from '../base/maybe-async';
+import { pick, withoutUndefined } from '../base/values';
+import type { Emit } from './events';
+import { checkPlainClaims } from '../token/sign/payload';
+import type { Claims } from '../token/types';
+import { COUNTER_CLAIM, type AccessTokens, type ReadToken } from './access-tokens';
+import type { AfterSigning, LoginLifecycle, TokenPair } from './lifecycle';
+import type { LoginState } from './login-cache';
+import { whyForeign } from './ownership';
+import { passedLimit, type LoginPolicy } from './policy';
+import type { Login, SessionClaims } from './record';
+import type { RefreshToken } from './refresh-token';
+import type { LoginRepository } from './repository';
+import { Retries } from './retries';
+import { awaitsSuccessor, isCurrent, isReused, rotate, startGraceBefore } from './rotation';
+
+/**
+ * The least time between rewrites of a record for one replaced token, so that racing requests share
+ * one.
+ */
+const MIN_REWRITE_INTERVAL_MS = 1000;
+
+/** The most runs of `onRefresh` for one request, while racing requests keep changing the claims. */
+const MAX_RUNS = 3;
+
+/**
+ * Claims that are kept if `onRefresh` leaves them out. Without them a login would have more
+ * audiences, look more recent, or lose its binding.
+ */
+const KEPT_CLAIMS = ['aud', 'auth_time', 'cnf'];
+
+export interface RefreshCallbacks {
+  onRefresh: Callback<[claims: SessionClaims, req: IncomingMessage], object | false> | undefined;
+  onReuse: Callback<[claims: SessionClaims, req: IncomingMessage], unknown> | undefined;
+  emit: Emit | undefined;
+}
+
+/** The request that presents a refresh token. */
+export interface Presenter {
+  req: IncomingMessage;
+  /**
+   * Whether the response can carry a new refresh token. If it cannot, the token is not replaced.
+   */
+  takesNewToken: boolean;
+  /**
+   * Why the request may be older than it looks, so that a replaced token in it is no sign of theft.
+   */
+  whyLate(): Promise<string | undefined>;
+}
+
+/** New tokens, and the counter of the refresh token that they were given for. */
+export interface Refreshed extends TokenPair {
+  presented: number;
+}
+
+export function refreshInvalid(detail: string): JwtError {
+  return new JwtError('refresh_invalid', { detail });
+}
+
+/** Continues logins, and catches a refresh token that has two holders. */
+export class Refresher {
+  readonly #retries: Retries;
+
+  constructor(
+    private readonly policy: LoginPolicy,
+    private readonly callbacks: RefreshCallbacks,
+    private readonly lifecycle: LoginLifecycle,
+    private readonly logins: LoginRepository,
+    private readonly accessTokens: AccessTokens,
+    private readonly readToken: ReadToken,
+    private readonly clock: () => number,
+  ) {
+    this.#retries = new Retries(policy.graceMs);
+  }
+
+  /**
+   * The first half of a refresh: checks the token, and makes new tokens. After a failure of the
+   * store, the signer or `onRefresh`, the client's refresh token still works.
+   */
+  async refresh(text: string, presenter: Presenter): Promise<Refreshed> {
+    const now = this.clock();
+    const firstTry = this.#retries.firstTry(text, now);
+    try {
+      const { token, login } = await this.#findOwnLogin(text, now, presenter.req);
+      await this.#refuseReuse(login, token.counter, firstTry, presenter);
+      return await this.#issue(login, token, now, presenter);
+    } catch (thrown) {
+      const isOurFault = !(thrown instanceof JwtError) || thrown.status >= 500;
+      if (isOurFault) this.#retries.noteFailure(text, firstTry, this.clock());
+      throw thrown;
+    }
+  }
+
+  /**
+   * The second half of a refresh, to be awaited just before the tokens are sent. Throws if their
+   * login has ended meanwhile. Gives the newest refresh token and claims if another request has
+   * overtaken this one.
+   */
+  async confirmSending(refreshed: Refreshed, presenter: Presenter): Promise<Refreshed> {
+    const now = this.clock();
+    const { graceFrom, graceMs } = this.policy;
+    let before = refreshed.login;
+    let login: Login | undefined;
+    try {
+      login = await this.logins.update(before.id, (stored) => {
+        before = stored;
+        return graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
+      });
+    } catch {
+      // Ignores a failure of the store. The new tokens work, and at worst the grace starts later.
+      return refreshed;
+    }
+    if (!login) throw refreshInvalid('The login ended during the refresh.');
+    // With no grace, only the first of two racing responses may be sent.
+    if (graceMs === 0) await this.#refuseReuse(before, refreshed.presented, now, presenter);
+    // A lower counter means that the store lost its last write in a failover. Keeps the new tokens.
+    if (login.counter < refreshed.login.counter) return refreshed;
+    const newest = { ...refreshed, login };
+    if (login.claims === refreshed.login.claims) return newest;
+    // The client needs its refresh token, even if no access token can be signed now.
+    return this.#withStoredClaims(newest, presenter.req).catch(() => ({
+      ...newest,
+      isOutdated: true,
+    }));
+  }
+
+  /**
+   * With `graceFrom: 'used'`, starts the grace of older refresh tokens when an access token is
+   * used. That use shows that the client has received the refresh token that was sent with it.
+   */
+  confirmArrival(login: LoginState, claims: Claims): Promise<unknown> | undefined {
+    const counter = claims[COUNTER_CLAIM];
+    if (this.policy.graceFrom !== 'used' || typeof counter !== 'number') return undefined;
+    const now = this.clock();
+    if (startGraceBefore(login, counter, now) === login) return undefined;
+    const update = this.logins.update(login.id, (stored) => startGraceBefore(stored, counter, now));
+    // Ignores a failed write, since the next request tries again.
+    return update.catch(() => undefined);
+  }
+
+  async #findOwnLogin(
+    text: string,
+    now: number,
+    req: IncomingMessage,
+  ): Promise<{ token: RefreshToken; login: Login }> {
+    const found = await this.lifecycle.find(text);
+    if (!found) throw refreshInvalid('The refresh token is unknown, or its login has ended.');
+    const { token, login } = found;
+    const why = await whyForeign(login, token.secret, this.policy, (last) =>
+      this.readToken(last, req),
+    );
+    if (why) throw refreshInvalid(why);
+    const limit = passedLimit(this.policy, login, now);
+    if (limit) throw refreshInvalid(`The login has reached ${limit}.`);
+    return found;
+  }
+
+  async #refuseReuse(
+    login: Login,
+    counter: number,
+    shownAt: number,
+    presenter: Presenter,
+  ): Promise<void> {
+    if (!isReused(login, counter, shownAt, this.policy.graceMs)) return;
+    const why = await presenter.whyLate();
+    if (why) {
+      throw refreshInvalid(
+        `The request has a replaced refresh token, but ${why}. ` +
+          'Its login goes on: send the request again with the newest refresh token.',
+      );
+    }
+    if (await this.lifecycle.end(login, 'reuse', presenter.req)) {
+      await this.callbacks.onReuse?.(this.accessTokens.unpack(login), presenter.req);
+    }
+    throw refreshInvalid(
+      'A replaced refresh token came back after reuseGrace, so jwtgate ended its login in case the ' +
+        "token was stolen. If your clients can lose a response, set graceFrom: 'used'.",
+    );
+  }
+
+  /** Signs the next claims and stores them. No token is sent with claims that the store lacks. */
+  async #issue(
+    login: Login,
+    token: RefreshToken,
+    now: number,
+    presenter: Presenter,
+    run = 1,
+  ): Promise<Refreshed> {
+    const { req } = presenter;
+    const claims = await this.#nextClaims(login, req);
+    const counter = Math.max(login.counter, token.counter + 1);
+    const access = await this.lifecycle.signAccessToken(claims, { ...login, counter }, now, req);
+    const signed = { access, login, secret: token.secret, presented: token.counter };
+    const changes = this.lifecycle.afterSigning(login, claims, signed, now);
+    const stored = await this.#store(signed, changes, now, presenter);
+    if (stored.claims === changes.claims) return { ...signed, login: stored };
+    // A racing request has changed the claims that `onRefresh` began with.
+    if (run < MAX_RUNS) return this.#issue(stored, token, now, presenter, run + 1);
+    return this.#withStoredClaims({ ...signed, login: stored }, req);
+  }
+
+  async #nextClaims(login: Login, req: IncomingMessage): Promise<Claims> {
+    const { onRefresh } = this.callbacks;
+    const carried = this.accessTokens.unpack(login);
+    // A copy, since `onRefresh` may change what it is given.
+    const kept = pick(this.accessTokens.unpack(login), KEPT_CLAIMS) as Claims;
+    const returned = onRefresh ? await onRefresh(carried, req) : carried;
+    if (returned === false) {
+      await this.lifecycle.end(login, 'revoked', req);
+      throw refreshInvalid('onRefresh ended the login.');
+    }
+    const given = checkPlainClaims(returned, 'What `onRefresh` returns, if not false,');
+    if (given.sub !== login.subject) {
+      throw new ConfigError(
+        'The claims that `onRefresh` returns must keep the "sub" of the login.',
+      );
+    }
+    const claims: Claims = { ...kept, ...withoutUndefined(given) };
+    const aud = this.lifecycle.audiences.atRefresh(claims.aud, kept.aud, login.audiences);
+    return { ...claims, aud };
+  }
+
+  /**
+   * Replaces the token if it is still the current one, and the claims if they are still as read.
+   */
+  async #store(
+    { login: read, presented }: Refreshed,
+    changes: AfterSigning,
+    now: number,
+    presenter: Presenter,
+  ): Promise<Login> {
+    const { takesNewToken, req } = presenter;
+    if (!takesNewToken && changes.claims === read.claims) return read;
+    const { graceMs } = this.policy;
+    let before = read;
+    const login = await this.logins.update(read.id, (stored) => {
+      before = stored;
+      const { claims, claimsExp } = stored.claims === read.claims ? changes : stored;
+      const refreshed = { ...changes, claims, claimsExp };
+      if (takesNewToken && isCurrent(stored, presented))
+        return { ...rotate(stored, presented, now, graceMs), ...refreshed };
+      // Restarts the idle timeout for a client that retries a replaced token, since that client is
+      // active.
+      const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
+      if (isDue && awaitsSuccessor(stored, presented)) return { ...stored, ...refreshed };
+      return claims === stored.claims ? stored : { ...stored, claims, claimsExp };
+    });
+    if (!login) throw refreshInvalid('The login ended during the refresh.');
+    // With no grace, even losing a race is reuse.
+    if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);
+    if (takesNewToken && isCurrent(before, presented)) {
+      this.callbacks.emit?.({ type: 'refresh', sub: login.subject, sid: login.id, req });
+    }
+    return login;
+  }
+
+  /**
+   * Swaps the access token for one that has the record's claims, the same `jti` and no later `exp`.
+   */
+  async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
+    const { login, access } = refreshed;
+    const now = this.clock();
+    const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
+    if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };
+    const claims = { ...this.accessTokens.unpack(login), exp, jti: access.claims.jti };
+    const signed = await this.lifecycle.signAccessToken(claims, login, now, req);
+    return { ...refreshed, access: signed, isOutdated: false };
+  }
+}

@@ -1,0 +1,119 @@
+import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
+import type { LoginRecord, SessionStore } from '../stores/store';
+import { noteWrite } from './login-cache';
+import { isAlive, isLoginId, ownerOfLogin, ownerOfSubject, type Login } from './record';
+import { parseData, toStoreTime, type StoreAccess } from './store-access';
+
+const MAX_LOGINS_PER_SUBJECT = 100;
+
+/**
+ * The most tries of one update. A try fails only if another write won, so a working store needs
+ * fewer.
+ */
+const MAX_LOST_WRITES = 100;
+
+/** Reads and writes the logins in a store. */
+export class LoginRepository {
+  constructor(
+    private readonly store: StoreAccess,
+    private readonly clock: () => number,
+  ) {}
+
+  add(login: Login): MaybePromise<void> {
+    const record = this.#toRecord(login, 0);
+    return this.#write(record.owner, (store) => store.add(record, MAX_LOGINS_PER_SUBJECT));
+  }
+
+  find(id: unknown): MaybePromise<Login | undefined> {
+    return isLoginId(id) ? andThen(this.#read(id), (found) => found?.login) : undefined;
+  }
+
+  /** Applies `change` atomically. A login that has ended stays ended, and gives `undefined`. */
+  async update(id: string, change: (login: Login) => Login): Promise<Login | undefined> {
+    for (let lost = 0; lost < MAX_LOST_WRITES; lost++) {
+      const found = await this.#read(id);
+      if (!found) return undefined;
+      const changed = change(found.login);
+      if (changed === found.login) return changed;
+      const record = this.#toRecord(changed, found.revision + 1);
+      if (await this.#write(record.owner, (store) => store.replace(record))) return changed;
+    }
+    throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
+  }
+
+  list(subject: string): MaybePromise<Login[]> {
+    return this.store.ask(async (store) => {
+      const records = await store.list(ownerOfSubject(subject));
+      const logins = records.map(({ data }) => parseData(data) as Login);
+      return logins.filter((login) => isAlive(login, this.clock()));
+    });
+  }
+
+  /**
+   * Lists the ids of a subject's logins without parsing them, so that an unreadable record cannot
+   * stop a revocation. It is noted as a write to clear this process's caches, which may still hold
+   * a login that another process has ended.
+   */
+  idsToEnd(subject: string): MaybePromise<string[]> {
+    const owner = ownerOfSubject(subject);
+    return this.#write(owner, async (store) => (await store.list(owner)).map(({ id }) => id));
+  }
+
+  /** Removes a login, and says whether it was this call that removed it. */
+  remove(id: string): MaybePromise<boolean> {
+    const owner = ownerOfLogin(id);
+    return this.#write(owner, (store) => store.remove(owner, id));
+  }
+
+  removeAll(subject: string): MaybePromise<void> {
+    const owner = ownerOfSubject(subject);
+    return this.#write(owner, (store) => store.removeAll(owner));
+  }
+
+  paced<T>(key: string, work: () => Promise<T>): Promise<T> {
+    return this.store.paced(key, work);
+  }
+
+  #read(id: string): MaybePromise<{ login: Login; revision: number } | undefined> {
+    return this.store.ask((store) =>
+      andThen(store.get(ownerOfLogin(id), id), (record) => {
+        if (!record) {
+          // Clears this process's caches: another process may have ended the login, and a logout
+          // here would then write nothing.
+          noteWrite(ownerOfLogin(id));
+          return undefined;
+        }
+        const login = parseData(record.data) as Login;
+        // Checks that the record is a login: the holder of a one-time token knows the id of its
+        // record.
+        return login.id === id && isAlive(login, this.clock())
+          ? { login, revision: record.revision }
+          : undefined;
+      }),
+    );
+  }
+
+  /**
+   * Runs a write, and clears the owner's cached logins. It clears them after a failure too, since
+   * the write may have reached the store.
+   */
+  #write<T>(owner: string, operation: (store: SessionStore) => MaybePromise<T>): MaybePromise<T> {
+    return attempt(
+      () => this.store.ask(operation),
+      (result) => {
+        noteWrite(owner);
+        return result;
+      },
+      (thrown) => {
+        noteWrite(owner);
+        throw thrown;
+      },
+    );
+  }
+
+  #toRecord(login: Login, revision: number): LoginRecord {
+    const { id } = login;
+    const expiresAt = login.expiresAt && toStoreTime(login.expiresAt, this.clock);
+    return { owner: ownerOfLogin(id), id, revision, expiresAt, data: JSON.stringify(login) };
+  }
+}

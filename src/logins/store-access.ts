@@ -1,0 +1,60 @@
+import { createHmac } from 'node:crypto';
+import type { JwtError } from '../base/errors';
+import { attempt, type MaybePromise } from '../base/maybe-async';
+import { OutageMonitor, reasonOf } from '../base/warnings';
+import type { SessionStore } from '../stores/store';
+import { BurstQueue } from './burst-queue';
+import { FORMAT_VERSION, OWNER_LENGTH } from './record';
+
+const queues = new WeakMap<SessionStore, BurstQueue>();
+
+/** A store whose every failure comes out as `store_unavailable`. */
+export class StoreAccess {
+  readonly #monitor = new OutageMonitor('store_unavailable');
+
+  constructor(private readonly store: SessionStore) {}
+
+  ask<T>(operation: (store: SessionStore) => MaybePromise<T>): MaybePromise<T> {
+    return attempt(
+      () => operation(this.store),
+      (result) => {
+        this.#monitor.succeeded();
+        return result;
+      },
+      (thrown) => {
+        throw this.failed(`The session store failed: ${reasonOf(thrown)}`, thrown);
+      },
+    );
+  }
+
+  /** Queues work that an app may ask for by the thousand. All users of a store share one queue. */
+  paced<T>(key: string, work: () => Promise<T>): Promise<T> {
+    const queue = queues.get(this.store) ?? new BurstQueue();
+    queues.set(this.store, queue);
+    return queue.run(key, work);
+  }
+
+  failed(detail: string, cause?: unknown): JwtError {
+    return this.#monitor.failed(detail, cause);
+  }
+}
+
+/**
+ * The owner of a subject's records other than logins. Each kind has its own owner, and so its own
+ * limit.
+ */
+export function ownerFor(kind: string, subject: string): string {
+  const mac = createHmac('sha256', JSON.stringify(kind)).update(subject, 'utf16le');
+  return mac.digest('base64url').slice(0, OWNER_LENGTH);
+}
+
+export function parseData(data: string): unknown {
+  const parsed = JSON.parse(data) as { version: unknown };
+  if (parsed.version === FORMAT_VERSION) return parsed;
+  throw new Error('a record has a format that this version of jwtgate does not know');
+}
+
+/** Converts a time from the `now` option's clock to the real clock, which the store uses. */
+export function toStoreTime(time: number, clock: () => number): number {
+  return Math.ceil(time - clock() + Date.now());
+}

@@ -1,0 +1,154 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { stringifySetCookie } from 'cookie';
+import { ConfigError } from '../base/errors';
+import type { MaybePromise } from '../base/maybe-async';
+import { warningOnce } from '../base/warnings';
+import { readCookies, readJoinedCookies } from '../http/cookies';
+import { refuseCrossOrigin } from '../http/cross-origin';
+import { TokenAnswer } from '../http/token-answer';
+import type { TokenPair } from '../logins/lifecycle';
+import { currentToken } from '../logins/refresh-token';
+import type { CookieSettings } from './cookie-options';
+import { explainAbsence, explainRefusal, namesOf } from './explain-cookies';
+
+const MAX_COOKIE_BYTES = 4096;
+/**
+ * The size above which cookies raise a warning. It leaves the app about 1 KiB of nginx's 4 KiB for
+ * headers.
+ */
+const SAFE_BYTES_BEHIND_PROXY = 3000;
+/** Browsers keep no cookie longer than 400 days. */
+const MAX_COOKIE_SECONDS = 400 * 86_400;
+
+/**
+ * The tokens in a request's cookies. A name can come several times, once for each domain and path.
+ */
+export interface SentTokens {
+  access: readonly string[];
+  refresh: readonly string[];
+}
+
+/**
+ * A cookie's value and its Max-Age. Without a Max-Age, the cookie lasts until the browser closes.
+ */
+type CookieValue = [value: string, seconds: number | undefined];
+
+function isFromServer({ req }: Partial<ServerResponse>): boolean {
+  return Boolean((req?.socket as { server?: unknown } | undefined)?.server);
+}
+
+/** Reads and writes the cookies of a login. */
+export class SessionCookies {
+  readonly accessName: string | undefined;
+  readonly #warnOfSize = warningOnce('cookies_large');
+
+  constructor(private readonly settings: CookieSettings) {
+    this.accessName = settings.accessName;
+    this.checkFits('');
+  }
+
+  read(req: IncomingMessage): SentTokens {
+    const { accessName, refreshName } = this.settings;
+    const access = accessName === undefined ? [] : readCookies(req, accessName);
+    return { access, refresh: readCookies(req, refreshName) };
+  }
+
+  /**
+   * Reads the cookies that stand behind a comma. They may only end logins: see `readJoinedCookies`.
+   */
+  readJoined(req: IncomingMessage): string[] {
+    return namesOf(this.settings).flatMap((name) => readJoinedCookies(req, name));
+  }
+
+  explainAbsence(req: IncomingMessage): string {
+    return explainAbsence(this.settings, req);
+  }
+
+  explainRefusal(thrown: unknown, token: string, req: IncomingMessage): unknown {
+    return explainRefusal(this.settings, thrown, token, req);
+  }
+
+  refuseCrossOrigin(req: IncomingMessage): MaybePromise<void> {
+    return refuseCrossOrigin(req, this.settings.trustedOrigins);
+  }
+
+  /**
+   * Throws if the access cookie would be too large for a browser. Call it before the login is
+   * stored.
+   */
+  checkFits(accessToken: string): void {
+    const [{ length }] = this.#lines([accessToken, MAX_COOKIE_SECONDS], ['', MAX_COOKIE_SECONDS]);
+    if (length <= MAX_COOKIE_BYTES) return;
+    throw new ConfigError(
+      `The access cookie would take ${length} bytes, and browsers drop one over ` +
+        `${MAX_COOKIE_BYTES}. Put fewer claims in the token.`,
+    );
+  }
+
+  set(res: ServerResponse, pair: TokenPair): void {
+    this.#write(res, this.#linesFor(pair));
+  }
+
+  /**
+   * Sets the cookies of a renewal. Until the headers are sent, the returned function can replace
+   * the cookies or withdraw them.
+   */
+  setRevisable(res: ServerResponse, pair: TokenPair): (revised: TokenPair | undefined) => void {
+    const [answer, lines] = [TokenAnswer.on(res), this.#linesFor(pair)];
+    answer.setCookies(lines);
+    // Shows the cookies at once on an adapter's stand-in response, which may be read while it is
+    // still held. A real pipelined response has no socket either, but its request comes from a
+    // server.
+    if (!res.socket && !isFromServer(res)) answer.showCookies();
+    return (revised) => answer.reviseCookies(lines, revised ? this.#linesFor(revised) : []);
+  }
+
+  /**
+   * Clears both cookies. Only a logout calls this: a refusal can arrive late, and would then wipe
+   * the cookies of a newer login.
+   */
+  clear({ headers }: IncomingMessage, res: ServerResponse): void {
+    // For Chromium, changes the cookies twice: first empties them, then clears them. Its Back
+    // button restores even a no-store page, unless more cookies have changed since than the
+    // redirect to that page set, and the redirect after a login sets both cookies.
+    const isChromium = headers['user-agent']?.includes('Chrome/');
+    const emptied = isChromium ? this.#lines(['', undefined], ['', undefined]) : [];
+    this.#write(res, [...emptied, ...this.#lines(['', 0], ['', 0])]);
+  }
+
+  #write(res: ServerResponse, lines: readonly string[]): void {
+    const answer = TokenAnswer.on(res);
+    answer.setCookies(lines);
+    // Shows the cookies at once on a response with no socket, such as a mock: it never sends
+    // headers.
+    if (!res.socket) answer.showCookies();
+  }
+
+  #linesFor({ access, login, secret, isOutdated }: TokenPair): string[] {
+    const loginSeconds = ((login.expiresAt ?? Infinity) - login.refreshedAt) / 1000;
+    const isRemembered = login.remember !== false;
+    const lines = this.#lines(
+      [access.token, isRemembered ? access.expiresIn : undefined],
+      [currentToken(login, secret), isRemembered ? loginSeconds : undefined],
+    );
+    const { length } = lines.join('');
+    if (length > SAFE_BYTES_BEHIND_PROXY) {
+      this.#warnOfSize(
+        `The cookies of a login take ${length} bytes. By default nginx answers 502 once all ` +
+          'headers exceed 4 KiB. Put fewer claims in the token, or set proxy_buffer_size 16k ' +
+          'and proxy_buffers 8 16k.',
+      );
+    }
+    return isOutdated ? lines.slice(-1) : lines;
+  }
+
+  #lines(access: CookieValue, refresh: CookieValue): [string, ...string[]] {
+    const { accessName, refreshName, attributes } = this.settings;
+    const line = (name: string, value: string, seconds: number | undefined): string => {
+      const maxAge = seconds && Math.ceil(Math.min(seconds, MAX_COOKIE_SECONDS));
+      return stringifySetCookie(name, value, { ...attributes, maxAge, httpOnly: true, path: '/' });
+    };
+    const last = line(refreshName, ...refresh);
+    return accessName === undefined ? [last] : [line(accessName, ...access), last];
+  }
+}

@@ -1,0 +1,65 @@
+import type { IncomingMessage } from 'node:http';
+import { JwtError, type JwtErrorCode } from '../base/errors';
+import { andThen, type MaybePromise } from '../base/maybe-async';
+import { KEY_CODES, type CookieSession, type Refusal } from '../guard/settings';
+import type { Extractor } from '../http/types';
+import type { LoginLifecycle } from '../logins/lifecycle';
+import type { ChooseTokens, ChosenTokens } from './choose-cookies';
+import type { SentTokens, SessionCookies } from './cookies';
+import type { TokenSender } from './token-sender';
+
+export type Renewal = CookieSession & { extractor: Extractor };
+
+function hasCode(thrown: unknown, codes: readonly JwtErrorCode[]): boolean {
+  return thrown instanceof JwtError && codes.includes(thrown.code);
+}
+
+/** How a guard reads the access cookie, and renews one that is absent or has expired. */
+export function createRenewal(
+  cookies: SessionCookies,
+  chooseTokens: ChooseTokens,
+  lifecycle: LoginLifecycle,
+  sender: TokenSender,
+): Renewal {
+  function tokensIn(sent: SentTokens, req: IncomingMessage): MaybePromise<ChosenTokens> {
+    return andThen(cookies.refuseCrossOrigin(req), () => chooseTokens(sent, req));
+  }
+
+  /**
+   * Whether a refused access cookie should be renewed. An expired cookie should. So should one
+   * whose key was dropped, if its login is not bound to that key.
+   */
+  async function givesWay({ thrown }: Refusal, refreshToken: string): Promise<boolean> {
+    if (!hasCode(thrown, KEY_CODES)) return hasCode(thrown, ['token_expired']);
+    const found = await lifecycle.find(refreshToken);
+    return found !== undefined && found.login.keyProof === undefined;
+  }
+
+  return {
+    extractor(req) {
+      const sent = cookies.read(req);
+      if (sent.access.length === 0) return undefined;
+      return andThen(tokensIn(sent, req), ({ access }) => access);
+    },
+
+    renew(req, res, refusal) {
+      const sent = cookies.read(req);
+      // Renews only a token from the cookie. A token from a header may belong to another user.
+      const isOurs = !refusal || sent.access.includes(refusal.token);
+      if (sent.refresh.length === 0 || !isOurs) return undefined;
+      return andThen(tokensIn(sent, req), async ({ refresh }) => {
+        if (refresh === undefined || (refusal && !(await givesWay(refusal, refresh))))
+          return undefined;
+        return sender.renew(refresh, req, res);
+      });
+    },
+
+    isFromCookies(token, req) {
+      const { access, refresh } = cookies.read(req);
+      return token === undefined ? access.length + refresh.length > 0 : access.includes(token);
+    },
+
+    explainAbsence: (req) => cookies.explainAbsence(req),
+    explainRefusal: ({ thrown, token }, req) => cookies.explainRefusal(thrown, token, req),
+  };
+}
