@@ -1,7 +1,9 @@
 import { ConfigError } from '../base/errors';
 import { toList } from '../base/values';
-import { usesSecret } from './algorithms/signing';
+import { usesSecret, type Algorithm } from './algorithms/signing';
 import { MAX_KEYS_TRIED, withIds } from './choose-keys';
+import { serves } from './read/check-key';
+import { publishedId } from './read/jwk';
 import { readKey } from './read/read-key';
 import { RemoteKeySet } from './remote/remote-key-set';
 import type { Key, KeyUse } from './types';
@@ -22,7 +24,7 @@ export function collectKeys(inputs: readonly unknown[], read: (input: unknown) =
   return { local, remote };
 }
 
-export function refuseUnsetEntry(inputs: readonly unknown[]): void {
+function refuseUnsetEntry(inputs: readonly unknown[]): void {
   const unset = inputs.findIndex((input) => input === undefined);
   if (unset < 0 || inputs.length === 1) return;
   throw new ConfigError(
@@ -60,4 +62,40 @@ export function localKeys({ local, remote }: KeySet): readonly [Key, ...Key[]] {
   throw new ConfigError(
     '`key` cannot be a remote set here: remoteKeys and discoverKeys only verify tokens. Pass the key itself.',
   );
+}
+
+export interface SigningKey {
+  key: Key;
+  algorithm: Algorithm;
+  kid: string | undefined;
+}
+
+export interface SigningUse extends KeyUse {
+  readonly algorithms: readonly Algorithm[];
+}
+
+/** The first key signs, with the first pinned algorithm that it serves. */
+export function firstSigningKey(
+  inputs: unknown,
+  use: SigningUse,
+  read: (input: unknown) => Key[],
+): SigningKey {
+  const [key] = localKeys(collectKeys([toList(inputs)[0]], read));
+  const algorithm = use.algorithms.find((pinned) => serves(key, pinned, use.allowWeakKey));
+  return { key, algorithm: algorithm as Algorithm, kid: publishedId(key) };
+}
+
+export function readSigningKey(option: unknown, use: SigningUse): SigningKey {
+  refuseUnsetEntry(toList(option));
+  const signing = firstSigningKey(option, use, (input) => readKey(input, use));
+  // The rest only verify, and may be public halves; a mistake in one still stops the start-up.
+  const rest = toList(option).slice(1);
+  if (rest.length > 0) readKeySet(rest, { ...use, purpose: 'verify' });
+  return signing;
+}
+
+export function refuseOtherId({ key }: SigningKey, keyId: unknown): void {
+  if (keyId !== undefined && key.id !== undefined && keyId !== key.id) {
+    throw new ConfigError('`keyId` differs from the id that the key has. Leave one of them out.');
+  }
 }

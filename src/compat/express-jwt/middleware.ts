@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { NextFunction, Request, Response } from 'express';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
@@ -6,12 +7,10 @@ import { makeCheapToExtend } from '../../guard/request-layout';
 import type { CacheEntry } from '../../token/verify/cache';
 import type { Verified } from '../../token/verify/verify-token';
 import type { Claims } from '../../token/types';
-import { asFailure } from '../app-errors';
+import { asFailure, isExpiry } from '../errors';
 import { createClaimCheck, type ClaimCheck } from '../jsonwebtoken/claims';
-import { decode, toJwt, type DecodedJwt } from '../jsonwebtoken/decode';
-import { isExpiry } from '../jsonwebtoken/errors';
+import { decode, toJwt, type DecodedJwt } from '../jsonwebtoken/read';
 import { createSignatureCheck, type SignatureCheck } from '../jsonwebtoken/signature';
-import { createSetter, isPreflight, readBearerToken } from './request';
 import type { Params } from './types';
 import { UnauthorizedError } from './unauthorized-error';
 import { unless, type SkippableMiddleware } from './unless';
@@ -110,6 +109,47 @@ function checkRevocation(state: Check): MaybePromise<void> {
 function attach({ settings, req, decoded, verified }: Check): void {
   makeCheapToExtend(req);
   settings.attach(req, decoded ? decoded.payload : (verified.claims as Claims));
+}
+
+type Members = Record<string, unknown>;
+
+const EXPECTED_FORMAT = 'Format is Authorization: Bearer [token]';
+
+/** Whether this is a CORS preflight that asks to send a token. A preflight has no token itself. */
+function isPreflight({ method, headers }: IncomingMessage): boolean {
+  if (method !== 'OPTIONS') return false;
+  const names = headers['access-control-request-headers']?.split(',') ?? [];
+  return names.some((name) => name.trim().toLowerCase() === 'authorization');
+}
+
+function readBearerToken(req: IncomingMessage, isRequired: boolean): string | undefined {
+  // A request from an adapter or a test may capitalise `Authorization`, or have no headers.
+  const { headers = {} } = req as { headers?: Record<string, string | undefined> };
+  const header = headers.Authorization ?? headers.authorization;
+  if (!header) return undefined;
+  const space = header.indexOf(' ');
+  if (space === -1 || header.includes(' ', space + 1)) {
+    throw new UnauthorizedError('credentials_bad_format', { message: EXPECTED_FORMAT });
+  }
+  if (/^bearer /i.test(header)) return header.slice(space + 1);
+  if (!isRequired) return undefined;
+  throw new UnauthorizedError('credentials_bad_scheme', { message: EXPECTED_FORMAT });
+}
+
+/** Makes a function that assigns to a path such as `locals.users[0]`, creating missing parents. */
+function createSetter(path: string): (req: object, value: unknown) => void {
+  const names = path.split(/[.[\]]/).filter(Boolean);
+  const last = String(names.at(-1));
+  const parents = names.slice(0, -1);
+  return (req, value) => {
+    let holder = req as Members;
+    for (const [index, name] of parents.entries()) {
+      const holdsIndex = /^\d+$/.test(names[index + 1] as string);
+      if (Object(holder[name]) !== holder[name]) holder[name] = holdsIndex ? [] : {};
+      holder = holder[name] as Members;
+    }
+    holder[last] = value;
+  };
 }
 
 function checkRequest(settings: Settings, req: Request): MaybePromise<unknown> {

@@ -3,7 +3,7 @@ import type { NextFunction, Request, Response } from 'express';
 import { andThen, attempt, type MaybePromise } from '../../base/maybe-async';
 import { isObject, toList } from '../../base/values';
 import { pathOf } from '../../http/paths';
-import { asFailure } from '../app-errors';
+import { asFailure } from '../errors';
 
 type Path =
   | string

@@ -4,7 +4,7 @@ import { toSeconds } from '../../base/duration';
 import { ConfigError } from '../../base/errors';
 import { isList, toList, typeName } from '../../base/values';
 import type { Claims } from '../../token/types';
-import { expired, invalid, notActive } from './errors';
+import { expired, invalid, notActive } from '../errors';
 import type { VerifyOptions } from './types';
 
 /** One check of the claims. It returns an error if the claims fail. `now` is in seconds. */

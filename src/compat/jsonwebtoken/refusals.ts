@@ -1,8 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { JwtError } from '../../base/errors';
-import { decode } from './decode';
-import { invalid } from './errors';
-import { readSecret } from './keys';
+import { invalid } from '../errors';
+import { decode, readSecret } from './read';
 
 /** The algorithms that jsonwebtoken allows for a key when the app names none. */
 function usualAlgorithms({ asymmetricKeyType }: KeyObject): RegExp {

@@ -12,9 +12,8 @@ import { TokenCache, type CacheEntry } from '../../token/verify/cache';
 import type { InternalRules, VerifierOptions } from '../../token/verify/options';
 import { createTokenVerifier } from '../../token/verify/verifier';
 import type { Verified, VerifyToken } from '../../token/verify/verify-token';
-import { FORMAT } from './decode';
-import { invalid } from './errors';
-import { createSecretReader, readSecret } from './keys';
+import { invalid } from '../errors';
+import { createSecretReader, FORMAT, readSecret } from './read';
 import { refuse } from './refusals';
 import type { VerifyOptions } from './types';
 

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Request } from 'express';
 import { attempt, type MaybePromise } from '../../base/maybe-async';
 import { reasonOf, warn } from '../../base/warnings';
-import { asFailure } from '../app-errors';
+import { asFailure } from '../errors';
 import type {
   Annotatable,
   AnnotatableOptions,

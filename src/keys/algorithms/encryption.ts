@@ -1,6 +1,6 @@
 import { ConfigError } from '../../base/errors';
 import { toList, typeName } from '../../base/values';
-import { MIN_RSA_BITS, newPrivateKey, newRsaKey, newSecret } from './generate-key';
+import { MIN_RSA_BITS, newPrivateKey, newRsaKey, newSecret } from './signing';
 import type { KeyRequirements } from '../types';
 
 type AesBits = 128 | 192 | 256;

@@ -1,7 +1,8 @@
 import { createHmac, sign, timingSafeEqual, verify } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { usesSecret, type Algorithm } from './signing';
-import { schedule } from './thread-pool';
 import type { Key } from '../types';
 
 /**
@@ -33,6 +34,39 @@ function withLowS(signature: Buffer, order: bigint): Buffer {
   if (s > order / 2n)
     signature.write((order - s).toString(16).padStart(half * 2, '0'), half, 'hex');
   return signature;
+}
+
+/** How long public-key work may hold one turn of the event loop: less while the pool has work. */
+const IDLE_BUDGET_MS = 2;
+const BUSY_BUDGET_MS = 0.25;
+
+let spentThisTurn = 0;
+let jobsInPool = 0;
+
+/**
+ * Runs public-key work where it is cheapest. Handing a check to the thread pool costs about half
+ * as much as doing it, so the first few of each turn run inline; the rest go to other cores.
+ */
+function schedule<T>(
+  isSlow: boolean,
+  inline: () => T,
+  inPool: (done: (error: Error | null, result: T) => void) => void,
+): MaybePromise<T> {
+  if (isSlow || spentThisTurn >= (jobsInPool > 0 ? BUSY_BUDGET_MS : IDLE_BUDGET_MS)) {
+    return new Promise((resolve, reject) => {
+      inPool((error, result) => {
+        jobsInPool--;
+        if (error) reject(error);
+        else resolve(result);
+      });
+      jobsInPool++;
+    });
+  }
+  if (spentThisTurn === 0) setImmediate(() => (spentThisTurn = 0));
+  const start = performance.now();
+  const result = inline();
+  spentThisTurn += performance.now() - start;
+  return result;
 }
 
 export function createSignature(

@@ -1,8 +1,8 @@
-import { constants, type SigningOptions } from 'node:crypto';
+import { constants, createSecretKey, generateKeyPairSync, randomBytes } from 'node:crypto';
+import type { KeyObject, SigningOptions } from 'node:crypto';
 import { ConfigError } from '../../base/errors';
 import { quote } from '../../base/text';
 import { typeName } from '../../base/values';
-import { MIN_RSA_BITS, newPrivateKey, newRsaKey, newSecret } from './generate-key';
 import type { Key, KeyRequirements } from '../types';
 
 interface Row extends Omit<KeyRequirements, 'name'> {
@@ -18,6 +18,21 @@ interface Row extends Omit<KeyRequirements, 'name'> {
   readonly needsNode?: string;
   /** In hex, how DER names the type of key, for a Node that cannot read it. */
   readonly oid?: string;
+}
+
+export const MIN_RSA_BITS = 2048;
+
+export function newSecret(bits: number): KeyObject {
+  return createSecretKey(randomBytes(bits / 8));
+}
+
+/** `type` and `options` are those of `generateKeyPair`, whose types in Node 20 lack ML-DSA. */
+export function newPrivateKey(type: string, options?: object): KeyObject {
+  return generateKeyPairSync(type as 'ed25519', options).privateKey;
+}
+
+export function newRsaKey(): KeyObject {
+  return newPrivateKey('rsa', { modulusLength: MIN_RSA_BITS });
 }
 
 const hmac = (bits: number): Row => ({

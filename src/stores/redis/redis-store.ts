@@ -1,11 +1,10 @@
 import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { checkOptions, text, type OptionChecks } from '../../base/option-checks';
+import { reasonOf } from '../../base/warnings';
 import { Backlog, type Work } from '../backlog';
 import { onceFrom } from '../once';
-import { evaluatorFor } from './clients';
+import { evaluatorFor, lostConnectionsOf } from './clients';
 import { Routing } from './cluster';
-import { lostConnectionsOf } from './lost-connections';
-import { readerFor } from './reads';
 import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE, type ReadScripts } from './scripts';
 import { isLive, type LoginRecord, type SessionStore } from '../store';
 
@@ -35,6 +34,33 @@ export interface RedisStoreOptions {
 }
 
 const CHECKS: OptionChecks<RedisStoreOptions> = { prefix: text, timeout };
+
+type Read = (scripts: ReadScripts, key: string, values: string[]) => Promise<unknown>;
+
+/** Matches an ACL denial, as Redis words it up to 7.0 and in later versions. */
+const DENIED = /can't (run this command|access at least one)|ACL failure/;
+
+/** Reads from a primary only, in whichever way this server and its ACL allow. */
+function readerFor(evaluate: ReturnType<typeof evaluatorFor>): Read {
+  let mayProbe = true;
+  return async ({ probing, flagged }, key, values) => {
+    if (!mayProbe) return evaluate(flagged, key, values);
+    try {
+      return await evaluate(probing, key, values);
+    } catch (denial) {
+      if (!DENIED.test(reasonOf(denial))) throw denial;
+      const answer = await evaluate(flagged, key, values).catch((error: unknown) => {
+        if (!reasonOf(error).includes('compiling script')) throw error;
+        throw new Error(
+          'the Redis user may not run HDEL, which jwtgate needs on Redis 6 to detect a replica. ' +
+            "Add +hdel and write access to the store's keys to the user's ACL",
+        );
+      });
+      mayProbe = false;
+      return answer;
+    }
+  };
+}
 
 function toRecord(owner: string, id: string, value: unknown): LoginRecord & { order: number } {
   const stored = String(value);

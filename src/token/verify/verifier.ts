@@ -1,11 +1,10 @@
 import { checkOptions } from '../../base/option-checks';
 import { isObject } from '../../base/values';
 import { warningOnce } from '../../base/warnings';
-import { createCompactDecoder } from '../compact';
+import { createCompactDecoder, malformed, parsePayload, type DecodedToken } from '../compact';
 import { copyJson } from '../json';
-import { createJweDecoder } from '../jwe/decode';
-import { isEncryptedOnly } from '../jwe/options';
-import type { Claims, VerifiedToken } from '../types';
+import { isEncryptedOnly, type Decrypter } from '../jwe/options';
+import type { Claims, JsonCodec, VerifiedToken } from '../types';
 import { createAudienceWarning } from './audience-warning';
 import { TokenCache } from './cache';
 import { createPolicyFinder } from './issuer-policy';
@@ -16,6 +15,23 @@ import {
   type VerifierSettings,
   type VerifyToken,
 } from './verify-token';
+
+/** Decrypts a JWE, and decodes the JWS in it; without `decodeJws`, it holds bare claims. */
+function createJweDecoder(
+  decrypter: Decrypter,
+  decodeJws: ((token: string) => DecodedToken) | undefined,
+  json: JsonCodec | undefined,
+): (token: string) => Promise<DecodedToken> {
+  return async (token) => {
+    if (token.split('.').length !== 5) {
+      throw malformed('The token is not encrypted (a JWE has five parts), but `decrypt` is set.');
+    }
+    const { header, plaintext } = await decrypter.decrypt(token);
+    if (decodeJws) return decodeJws(plaintext.toString());
+    const parsed = parsePayload(header, plaintext, json);
+    return { parsed, signingInput: '', signature: Buffer.alloc(0) };
+  };
+}
 
 /**
  * Builds a verifier from checked options. A caller that needs to read the cache passes `ownCache`,

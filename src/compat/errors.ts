@@ -1,3 +1,5 @@
+import { toError } from '../base/errors';
+
 interface ErrorClasses {
   JsonWebTokenError: new (message: string) => Error;
   TokenExpiredError: new (message: string, expiredAt: Date) => Error;
@@ -66,4 +68,12 @@ export function notActive(seconds: number): Error {
 
 export function isExpiry(error: Error): boolean {
   return error instanceof classes.TokenExpiredError;
+}
+
+/**
+ * Prepares what an app's callback threw for `next`. Most values stay as they are. A falsy value,
+ * 'route' or 'router' becomes an Error, because Express would let the request go on.
+ */
+export function asFailure(thrown: unknown): unknown {
+  return !thrown || thrown === 'route' || thrown === 'router' ? toError(thrown) : thrown;
 }
