@@ -13,7 +13,7 @@ function unwrap(pasted: string): string {
   return words.filter((word) => !/^(authorization:|bearer|,)$/i.test(word)).join('');
 }
 
-function decode(token: string): ParsedToken {
+function parseOrExplain(token: string): ParsedToken {
   checkSize(token);
   const [header = '', ...rest] = token.split('.');
   if (rest.length !== 4)
@@ -126,7 +126,7 @@ ${KEY_HELP}
     const token = unwrap(typeof given === 'string' ? given : decodeLeniently(given));
     if (!token) throw new UsageError('Give a token, as the argument or on standard input.');
     try {
-      const parsed = decode(token);
+      const parsed = parseOrExplain(token);
       return report(parsed, await findRefusals?.(token, parsed));
     } catch (error) {
       if (error instanceof JwtError) return report(undefined, [error]);

@@ -9,7 +9,7 @@ import type { Verified } from '../../token/verify/verify-token';
 import type { Claims } from '../../token/types';
 import { asFailure, isExpiry } from '../errors';
 import { createClaimCheck, type ClaimCheck } from '../jsonwebtoken/claims';
-import { decode, toJwt, type DecodedJwt } from '../jsonwebtoken/read';
+import { readJwt, toJwt, type DecodedJwt } from '../jsonwebtoken/read';
 import { createSignatureCheck, type SignatureCheck } from '../jsonwebtoken/signature';
 import type { Params } from './types';
 import { UnauthorizedError } from './unauthorized-error';
@@ -61,7 +61,7 @@ function findSecret(state: Check): MaybePromise<void> {
   }
   const known = (state.known = settings.signature.recall(token));
   try {
-    state.decoded = known ? toJwt(token, known.parsed, known.parsed.copyClaims()) : decode(token);
+    state.decoded = known ? toJwt(token, known.parsed, known.parsed.copyClaims()) : readJwt(token);
   } catch (error) {
     refuseToken(error);
   }
@@ -152,7 +152,7 @@ function createSetter(path: string): (req: object, value: unknown) => void {
   };
 }
 
-function checkRequest(settings: Settings, req: Request): MaybePromise<unknown> {
+function findAndCheckToken(settings: Settings, req: Request): MaybePromise<unknown> {
   if (isPreflight(req)) return;
   const { options } = settings;
   const { credentialsRequired = true } = options;
@@ -199,7 +199,7 @@ export function expressjwt(options: Params): SkippableMiddleware {
   };
   const middleware = async (req: Request, _res: Response, next: NextFunction): Promise<void> =>
     attempt(
-      () => checkRequest(settings, req),
+      () => findAndCheckToken(settings, req),
       () => next(),
       (thrown) => next(asFailure(thrown)),
     );

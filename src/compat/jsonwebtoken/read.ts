@@ -30,7 +30,7 @@ function explainMalformed(token: unknown): string {
 }
 
 /** Reads a token without verifying it. Throws jsonwebtoken's error if the token is not a JWT. */
-export function decode(token: string): DecodedJwt {
+export function readJwt(token: string): DecodedJwt {
   try {
     checkSize(token, FORMAT.maxTokenLength);
     const { parsed } = decodeCompact(token);

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { JwtError } from '../../base/errors';
 import { invalid } from '../errors';
-import { decode, readSecret } from './read';
+import { readJwt, readSecret } from './read';
 
 /** The algorithms that jsonwebtoken allows for a key when the app names none. */
 function usualAlgorithms({ asymmetricKeyType }: KeyObject): RegExp {
@@ -15,7 +15,7 @@ function explain(
   algorithms: readonly string[] | undefined,
   { code, failures = [] }: Partial<JwtError>,
 ): string {
-  const { header, signature } = decode(token);
+  const { header, signature } = readJwt(token);
   const { alg } = header;
   if (!secret) {
     if (signature) return 'secret or public key must be provided';

@@ -3,7 +3,7 @@ import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import type { Claims } from '../../token/types';
 import { createClaimCheck } from '../jsonwebtoken/claims';
-import { decode, toJwt } from '../jsonwebtoken/read';
+import { readJwt, toJwt } from '../jsonwebtoken/read';
 import { invalid } from '../errors';
 import { createSignatureCheck, findMistake } from '../jsonwebtoken/signature';
 import type { Jwt, VerifyOptions } from '../jsonwebtoken/types';
@@ -19,7 +19,7 @@ type KeyCallback = (
 ) => unknown;
 
 function askForKey(callback: KeyCallback, token: string): Promise<unknown> {
-  const { header } = decode(token);
+  const { header } = readJwt(token);
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void =>
       reject(invalid(`error in secret or public key callback: ${toError(error).message}`, error));
