@@ -9,10 +9,8 @@ const cors = require('cors');
 const { rateLimit } = require('express-rate-limit');
 const helmet = require('helmet');
 const { FORMATS, throughGateway } = require('./frameworks/api-gateway');
-const { listen, setUpApp } = require('./frameworks/app');
+const { listen, programsOf, setUpApp } = require('./frameworks/app');
 const { Browser, FROM_ELSEWHERE, overHttp } = require('./frameworks/browser');
-const { testFastify } = require('./frameworks/fastify');
-const { testHono } = require('./frameworks/hono');
 const {
   expectLimited,
   expectLimitedLogin,
@@ -21,7 +19,6 @@ const {
   testHeaders,
 } = require('./frameworks/plugins');
 const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./frameworks/routes');
-const { testRecovery, testSocketIo } = require('./frameworks/socket-io');
 
 const EXPRESSES = { 4: 'express4', 5: 'express' };
 
@@ -30,34 +27,6 @@ const importing = (name) => [
   "from 'express'",
   `from ${JSON.stringify(pathToFileURL(require.resolve(name)))}`,
 ];
-
-async function testNest(t, app) {
-  const { Module } = await import('@nestjs/common');
-  const { APP_GUARD, NestFactory } = await import('@nestjs/core');
-  const { ThrottlerGuard, ThrottlerModule } = await import('@nestjs/throttler');
-  const { AppModule } = await app.load('nest');
-
-  async function serve(t, limit) {
-    class Root {}
-    Module({
-      imports: [ThrottlerModule.forRoot([{ ttl: 60_000, limit }]), AppModule],
-      providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
-    })(Root);
-    const nest = await NestFactory.create(Root, { logger: false, abortOnError: false });
-    nest.use(helmet(), compression({ threshold: 0 })).enableCors({ origin: ORIGIN });
-    t.after(() => nest.close());
-    return overHttp(await listen(t, (await nest.init()).getHttpServer()));
-  }
-
-  const send = await serve(t, 1000);
-  await testRoutes(t, app, send);
-  await testHeaders(t, send);
-  await t.test('lets the throttler count passwords and refusals', async (t) => {
-    const send = await serve(t, LIMIT);
-    await expectLimitedLogin(t, send);
-    await expectLimited(send, 'GET /me');
-  });
-}
 
 async function testGraphql(t, app, expressName) {
   const { app: recipe } = await app.load('graphql', importing(expressName));
@@ -138,55 +107,14 @@ async function testLambda(t, app, expressName) {
   }
 }
 
-/** Calls the route handler as Next.js would, beside the Express server that the page advises. */
-async function testNext(t, app) {
-  const { GET } = await app.load('next');
-  const routes = require('express')();
-  for (const name of ['login', 'refresh', 'logout']) routes.post(`/${name}`, app.sessions[name]);
-  const toExpress = overHttp(await listen(t, createServer(routes)));
-  const requestTo = (path, init) => new Request(`https://app.test${path}`, init);
-  const send = (path, init) =>
-    path === '/me' ? GET(requestTo(path, init)) : toExpress(path, init);
-
-  await t.test('lets in cookies and a bearer token, until the logout', async () => {
-    const ada = await new Browser(send).logIn();
-    const bearer = { headers: { authorization: `Bearer ${ada.accessToken}` } };
-    const { body, headers } = await ada.ask('GET /me');
-    assert.deepEqual([body, headers.get('cache-control')], [{ sub: 'ada' }, 'private, no-store']);
-    await expectAnswer(new Browser(send).ask('GET /me', bearer), 200, { sub: 'ada' });
-    await ada.ask('POST /logout');
-    await expectAnswer(ada.ask('GET /me'), 401, 'token_missing');
-    await expectAnswer(new Browser(send).ask('GET /me', bearer), 401, 'token_revoked');
-  });
-
-  await t.test('renews cookies only at /refresh', async () => {
-    const ada = await new Browser(send).logIn();
-    app.expireAccessTokens();
-    await expectAnswer(ada.ask('GET /me'), 401, 'token_expired');
-    await ada.ask('POST /refresh');
-    await expectAnswer(ada.ask('GET /me'), 200, { sub: 'ada' });
-  });
-
-  await t.test('cannot have the session routes as route handlers', async () => {
-    for (const name of ['login', 'refresh', 'logout']) {
-      const call = async () =>
-        app.sessions[name](requestTo('/', { method: 'POST' }), { params: {} });
-      await assert.rejects(call, { name: 'ConfigError' });
-    }
-  });
-}
-
 test('the recipes compile, and run', { timeout: 120_000 }, async (t) => {
-  const app = await setUpApp(t);
-  await t.test('NestJS', (t) => testNest(t, app));
-  await t.test('Fastify', (t) => testFastify(t, app));
-  await t.test('Socket.IO', (t) => testSocketIo(t, app));
-  await t.test('Socket.IO with connectionStateRecovery', (t) => testRecovery(t, app));
+  const app = await setUpApp(t, {
+    ...programsOf('frameworks/shared-set-up', 'auth'),
+    ...programsOf('frameworks/graphql', 'graphql'),
+    ...programsOf('frameworks/aws-lambda', 'lambda'),
+  });
   for (const [version, name] of Object.entries(EXPRESSES)) {
     await t.test(`GraphQL on Express ${version}`, (t) => testGraphql(t, app, name));
     await t.test(`AWS Lambda on Express ${version}`, (t) => testLambda(t, app, name));
   }
-  await t.test('Next.js', (t) => testNext(t, app));
-  // Last, since its server replaces the global Request and Response.
-  await t.test('Hono', (t) => testHono(t, app));
 });

@@ -1,4 +1,4 @@
-// What the recipes take from their app: users, a store and a clock.
+// Compiles programs, and gives them what they take from their app: users, a store and a clock.
 const { randomBytes } = require('node:crypto');
 const { once } = require('node:events');
 const { readFileSync, writeFileSync } = require('node:fs');
@@ -9,17 +9,12 @@ const { memoryStore } = require('jwtgate');
 const { blocksOf } = require('../../../support/docs');
 const { createProject } = require('../support/project');
 
-/** For each page, the file that its one TypeScript block becomes. */
-const FILES = {
-  'shared-set-up': 'auth',
-  nestjs: 'nest',
-  fastify: 'fastify',
-  hono: 'hono',
-  graphql: 'graphql',
-  'socket-io': 'socket',
-  'aws-lambda': 'lambda',
-  nextjs: 'next',
-};
+/** The TypeScript blocks of a guide, by the names of the files that they become. */
+function programsOf(guide, ...names) {
+  const blocks = blocksOf(`docs/guides/${guide}.md`, 'ts');
+  assert.equal(blocks.length, names.length, `Each TypeScript block of ${guide}.md needs a name`);
+  return Object.fromEntries(names.map((name, index) => [name, blocks[index]]));
+}
 
 const GIVEN = `declare const store: import('jwtgate').SessionStore;
 declare const users: {
@@ -32,35 +27,36 @@ const users = {
 };
 
 /**
- * Type-checks and compiles every TypeScript block of the pages, and gives a function that loads one.
+ * Type-checks and compiles the programs, and gives a function that loads one.
  * With `[text, replacement]` that loads a new copy, changed as a reader would to add their own parts.
  */
-function compileRecipes(t) {
+function compile(t, programs) {
   const { folder, tsc } = createProject(t);
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   writeFileSync(join(folder, 'given.d.ts'), GIVEN);
-  for (const [page, name] of Object.entries(FILES)) {
-    const blocks = blocksOf(`docs/guides/frameworks/${page}.md`, 'ts');
-    assert.equal(blocks.length, 1, `${page}.md must have one TypeScript block`);
-    writeFileSync(join(folder, `${name}.ts`), blocks[0]);
+  for (const [name, code] of Object.entries(programs)) {
+    writeFileSync(join(folder, `${name}.ts`), code);
   }
   const flags = ['--experimentalDecorators', '--emitDecoratorMetadata', '--skipLibCheck'];
-  tsc(...flags, 'given.d.ts', ...Object.values(FILES).map((name) => `${name}.ts`));
+  tsc(...flags, 'given.d.ts', ...Object.keys(programs).map((name) => `${name}.ts`));
 
   let copies = 0;
   return (name, [text, replacement] = []) => {
     const original = join(folder, `${name}.js`);
     if (!text) return import(pathToFileURL(original));
     const [code, copy] = [readFileSync(original, 'utf8'), join(folder, `${name}-${++copies}.js`)];
-    assert.ok(code.includes(text), `The recipe has no ${text}`);
+    assert.ok(code.includes(text), `The program has no ${text}`);
     writeFileSync(copy, code.replace(text, replacement));
     return import(pathToFileURL(copy));
   };
 }
 
-/** Compiles the recipes, and gives the means to load them, move their clock and break their store. */
-async function setUpApp(t) {
-  const load = compileRecipes(t);
+/**
+ * Compiles the programs, of which `auth` makes the sessions. Gives the means to load them, move
+ * their clock and break their store.
+ */
+async function setUpApp(t, programs) {
+  const load = compile(t, programs);
   const [realNow, records] = [Date.now, memoryStore()];
   let [skipped, isDown] = [0, false];
   Date.now = () => realNow() + skipped;
@@ -103,4 +99,4 @@ async function listen(t, server) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-module.exports = { listen, setUpApp };
+module.exports = { listen, programsOf, setUpApp };

@@ -1,8 +1,8 @@
 const assert = require('node:assert/strict');
 const { gzipSync } = require('node:zlib');
 const rateLimit = require('@fastify/rate-limit');
-const { listen } = require('./app');
-const { Browser, overHttp } = require('./browser');
+const { listen } = require('../frameworks/app');
+const { Browser, overHttp } = require('../frameworks/browser');
 const {
   expectLimited,
   expectLimitedLogin,
@@ -10,8 +10,8 @@ const {
   ORIGIN,
   RIGHT,
   testHeaders,
-} = require('./plugins');
-const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./routes');
+} = require('../frameworks/plugins');
+const { BOTH_COOKIES, expectAnswer, testRoutes } = require('../frameworks/routes');
 
 async function addUsualPlugins(fastify) {
   await fastify.register(require('@fastify/helmet'));
@@ -55,7 +55,7 @@ async function testFastify(t, app) {
     const ada = new Browser(send);
     const cookiesOf = async (...request) => (await ada.ask(...request)).cookiesSet;
     assert.deepEqual(await cookiesOf('POST /login?early=1', RIGHT), [...BOTH_COOKIES, 'early']);
-    // The manual says so: these wait for an onSend hook.
+    // The program skips the onSend hook, for which these cookies wait.
     assert.deepEqual(await cookiesOf('POST /refresh?theme=1'), BOTH_COOKIES);
     for (const name of ['early', 'theme']) {
       app.expireAccessTokens();

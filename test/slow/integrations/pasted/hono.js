@@ -1,9 +1,9 @@
 const assert = require('node:assert/strict');
 const { EventEmitter, once } = require('node:events');
-const { listen } = require('./app');
-const { Browser, overHttp } = require('./browser');
-const { FROM_ORIGIN, ORIGIN, RIGHT, testHeaders } = require('./plugins');
-const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./routes');
+const { listen } = require('../frameworks/app');
+const { Browser, overHttp } = require('../frameworks/browser');
+const { FROM_ORIGIN, ORIGIN, RIGHT, testHeaders } = require('../frameworks/plugins');
+const { BOTH_COOKIES, expectAnswer, testRoutes } = require('../frameworks/routes');
 
 async function testHono(t, app) {
   const { createAdaptorServer } = await import('@hono/node-server');

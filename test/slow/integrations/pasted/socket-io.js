@@ -2,8 +2,8 @@ const assert = require('node:assert/strict');
 const { createServer } = require('node:http');
 const express = require('express');
 const { io: createClient } = require('socket.io-client');
-const { listen } = require('./app');
-const { Browser, FROM_ELSEWHERE, overHttp } = require('./browser');
+const { listen } = require('../frameworks/app');
+const { Browser, FROM_ELSEWHERE, overHttp } = require('../frameworks/browser');
 
 const next = (socket, event) => new Promise((resolve) => socket.once(event, resolve));
 
