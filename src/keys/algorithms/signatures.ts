@@ -1,7 +1,9 @@
 import { createHmac, sign, timingSafeEqual, verify } from 'node:crypto';
+import type { KeyObject, SignKeyObjectInput } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
+import { needsWebCrypto, signPss, verifyPss } from './pss';
 import { usesSecret, type Algorithm } from './signing';
 import type { Key } from '../types';
 
@@ -69,6 +71,33 @@ function schedule<T>(
   return result;
 }
 
+const pems = new WeakMap<KeyObject, string | Buffer>();
+
+function pemOf(object: KeyObject): string | Buffer {
+  const type = object.type === 'private' ? 'pkcs8' : 'spki';
+  const pem = pems.get(object) ?? object.export({ format: 'pem', type });
+  pems.set(object, pem);
+  return pem;
+}
+
+/**
+ * Calls `sign` or `verify` with the key and the algorithm's options. Cloudflare's workerd refuses a
+ * `KeyObject` beside options before it does any work, and then gets the same key as PEM.
+ */
+function withKey<T>(
+  { options }: Algorithm,
+  { object }: Key,
+  call: (key: KeyObject | SignKeyObjectInput | { key: string | Buffer }) => T,
+): T {
+  if (!options) return call(object);
+  try {
+    return call({ key: object, ...options });
+  } catch (error) {
+    if ((error as { code?: unknown }).code !== 'ERR_INVALID_ARG_TYPE') throw error;
+    return call({ key: pemOf(object), ...options });
+  }
+}
+
 export function createSignature(
   algorithm: Algorithm,
   key: Key,
@@ -76,11 +105,11 @@ export function createSignature(
 ): MaybePromise<Buffer> {
   if (usesSecret(algorithm)) return Buffer.from(mac(algorithm, key, input), 'binary');
   const data = Buffer.from(input);
-  const keyOptions = { key: key.object, ...algorithm.options };
+  if (needsWebCrypto(algorithm)) return signPss(algorithm, key.object, data);
   const signed = schedule<Buffer>(
     algorithm.slow?.includes('sign') === true,
-    () => sign(algorithm.hash, data, keyOptions),
-    (done) => sign(algorithm.hash, data, keyOptions, done),
+    () => withKey(algorithm, key, (given) => sign(algorithm.hash, data, given)),
+    (done) => withKey(algorithm, key, (given) => sign(algorithm.hash, data, given, done)),
   );
   const { lowSOrder } = algorithm;
   return lowSOrder ? andThen(signed, (signature) => withLowS(signature, lowSOrder)) : signed;
@@ -96,10 +125,11 @@ export function verifySignature(
   if (signature.length !== algorithm.signatureBytes(key)) return false;
   if (usesSecret(algorithm)) return isSameMac(signature, mac(algorithm, key, input));
   const data = Buffer.from(input);
-  const keyOptions = { key: key.object, ...algorithm.options };
+  if (needsWebCrypto(algorithm)) return verifyPss(algorithm, key.object, data, signature);
   return schedule(
     algorithm.slow?.includes('verify') === true,
-    () => verify(algorithm.hash, data, keyOptions, signature),
-    (done) => verify(algorithm.hash, data, keyOptions, signature, done),
+    () => withKey(algorithm, key, (given) => verify(algorithm.hash, data, given, signature)),
+    (done) =>
+      withKey(algorithm, key, (given) => verify(algorithm.hash, data, given, signature, done)),
   );
 }

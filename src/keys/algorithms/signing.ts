@@ -3,6 +3,7 @@ import type { KeyObject, SigningOptions } from 'node:crypto';
 import { ConfigError } from '../../base/errors';
 import { quote } from '../../base/text';
 import { typeName } from '../../base/values';
+import { OTHER_RUNTIME } from '../runtime';
 import type { Key, KeyRequirements } from '../types';
 
 interface Row extends Omit<KeyRequirements, 'name'> {
@@ -16,6 +17,8 @@ interface Row extends Omit<KeyRequirements, 'name'> {
   readonly slow?: readonly ('sign' | 'verify')[];
   /** The version of Node that the algorithm needs, if some supported versions lack it. */
   readonly needsNode?: string;
+  /** Whether Node always has the algorithm, but other runtimes may lack it. */
+  readonly isRare?: boolean;
   /** In hex, how DER names the type of key, for a Node that cannot read it. */
   readonly oid?: string;
 }
@@ -106,6 +109,7 @@ const ROWS = {
   ES256K: {
     ...ecdsa(256, 'secp256k1', 'secp256k1', 64),
     slow: ['sign', 'verify'],
+    isRare: true,
     lowSOrder: 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141n,
   },
   'ML-DSA-44': mlDsa(44, 2420, 17),
@@ -140,20 +144,26 @@ export function usesSecret(algorithm: KeyRequirements): boolean {
 const knownToWork = new Set<Algorithm>();
 
 /**
- * Throws if this Node lacks the algorithm. It makes a key to find out: Node may use an older
+ * Throws if this runtime lacks the algorithm. It makes a key to find out: Node may use an older
  * OpenSSL.
  */
 function requireSupport(algorithm: Algorithm, subject: string = algorithm.name): Algorithm {
-  const { needsNode, generate } = algorithm;
-  if (needsNode === undefined || knownToWork.has(algorithm)) return algorithm;
+  const { needsNode, isRare, generate } = algorithm;
+  const isInDoubt = needsNode !== undefined || (isRare && OTHER_RUNTIME !== undefined);
+  if (!isInDoubt || knownToWork.has(algorithm)) return algorithm;
   try {
     generate();
     knownToWork.add(algorithm);
     return algorithm;
   } catch {
+    if (OTHER_RUNTIME) {
+      throw new ConfigError(
+        `${subject} is not supported by ${OTHER_RUNTIME}. Use another algorithm, such as ES256.`,
+      );
+    }
     const { node, openssl } = process.versions;
     throw new ConfigError(
-      `${subject} needs Node ${needsNode}. This is Node ${node}, with OpenSSL ${openssl}.`,
+      `${subject} needs Node ${String(needsNode)}. This is Node ${node}, with OpenSSL ${openssl}.`,
     );
   }
 }

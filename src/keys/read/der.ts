@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey, X509Certificate, type KeyObject } from 'node:crypto';
 import { ConfigError } from '../../base/errors';
 import { refuseUnsupportedKey } from '../algorithms/signing';
+import { UNREADABLE_TYPES } from '../runtime';
 
 const SEQUENCE = 0x30;
 const INTEGER = 0x02;
@@ -58,7 +59,7 @@ export function explainUnreadable(der: Buffer, form: 'a PEM' | 'DER'): never {
   refuseUnsupportedDer(der);
   throw new ConfigError(
     `\`key\` is ${form} whose content is cut off or damaged, or of a type that this Node cannot ` +
-      'read. Copy it again from its source.',
+      `read. Copy it again from its source.${UNREADABLE_TYPES}`,
   );
 }
 

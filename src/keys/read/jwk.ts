@@ -8,6 +8,7 @@ import {
 import { ConfigError } from '../../base/errors';
 import { isList, isObject, isText } from '../../base/values';
 import { refuseUnsupportedKey } from '../algorithms/signing';
+import { UNREADABLE_TYPES } from '../runtime';
 import { pkcs1Within } from './der';
 import { hasPemMarker, publicHalf, readPem } from './pem';
 import type { Jwk, Key, KeyPurpose } from '../types';
@@ -84,7 +85,8 @@ export function readJwk(jwk: unknown): LabelledKey {
     refuseUnsupportedKey(({ name }) => isObject(jwk) && jwk.alg === name);
     // Node's own message is left out, since it may quote a member of the key.
     throw new ConfigError(
-      '`key` is not a valid JWK: it needs `kty` (RSA, EC, OKP, AKP or oct) and every member of that type.',
+      '`key` is not a valid JWK: it needs `kty` (RSA, EC, OKP, AKP or oct) and every member of that type.' +
+        UNREADABLE_TYPES,
     );
   }
 }

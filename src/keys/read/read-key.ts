@@ -1,10 +1,11 @@
-import { createSecretKey, KeyObject } from 'node:crypto';
+import { createSecretKey, KeyObject, type webcrypto } from 'node:crypto';
 import { types } from 'node:util';
 import { ConfigError } from '../../base/errors';
 import { checkedWhenRead, checkOptions, expecting, oneOf, text } from '../../base/option-checks';
 import type { OptionChecks } from '../../base/option-checks';
 import { isObject, typeName, withoutUndefined } from '../../base/values';
 import { usesSecret } from '../algorithms/signing';
+import { IS_WORKERD } from '../runtime';
 import { checkKey, isNameOf } from './check-key';
 import { explainUnrecognised, recogniseKey } from './detect-format';
 import { membersOf, readJwk, type LabelledKey } from './jwk';
@@ -48,9 +49,17 @@ function openBytes(given: Buffer, { passphrase, encoding }: KeyDescription, use:
   return open(passphrase);
 }
 
+function fromCryptoKey(key: webcrypto.CryptoKey): KeyObject {
+  if (key.extractable || !IS_WORKERD) return KeyObject.from(key);
+  throw new ConfigError(
+    '`key` is a CryptoKey that is not extractable, which jwtgate cannot check on Cloudflare ' +
+      'Workers. Import it as extractable, or pass its text or JWK.',
+  );
+}
+
 function readSingle(material: unknown): LabelledKey {
   if (types.isKeyObject(material)) return { object: material, labels: {} };
-  if (types.isCryptoKey(material)) return { object: KeyObject.from(material), labels: {} };
+  if (types.isCryptoKey(material)) return { object: fromCryptoKey(material), labels: {} };
   if (isObject(material) && 'kty' in material) return readJwk(material);
   if (types.isPromise(material)) throw new ConfigError('`key` is a promise. Await it first.');
   throw new ConfigError(

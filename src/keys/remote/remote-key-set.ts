@@ -3,8 +3,9 @@ import type { JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { notify, OutageMonitor, reasonOf } from '../../base/warnings';
 import { isNamed } from '../choose-keys';
+import { IS_WORKERD } from '../runtime';
 import { refuseWeakened } from './published-keys';
-import { timedFetch, type FetchOutcome } from './timed-fetch';
+import { pollFetch, timedFetch, type FetchOutcome, type FetchProgress } from './timed-fetch';
 import type { ChooseKeys, Key, KeyHints } from '../types';
 
 /**
@@ -38,6 +39,11 @@ export interface Found {
   keys: readonly Key[];
   /** The 503 to throw if none of the keys verifies the token. */
   outage?: JwtError;
+}
+
+interface Fetching {
+  ended: Promise<FetchOutcome>;
+  progress: FetchProgress;
 }
 
 interface Failure {
@@ -76,7 +82,7 @@ export class RemoteKeySet implements RemoteKeys {
    */
   #fetchedAt = -Infinity;
   #failure: Failure | undefined;
-  #fetching: Promise<FetchOutcome> | undefined;
+  #fetching: Fetching | undefined;
 
   constructor(settings: RemoteSetSettings) {
     const { issuer, maxAgeMs, timeoutMs } = settings;
@@ -88,7 +94,7 @@ export class RemoteKeySet implements RemoteKeys {
   async preload(): Promise<void> {
     const askedAt = Date.now();
     for (;;) {
-      const outcome = await this.#fetch();
+      const outcome = await this.#waitFor(this.#fetch());
       if (outcome.keys) return;
       if (this.#isFinal(outcome, askedAt)) return this.#throwIfFailing();
     }
@@ -116,7 +122,7 @@ export class RemoteKeySet implements RemoteKeys {
       this.#fetchUnlessBackingOff();
     }
     if (!this.#fetching) return this.#conclude(hints, choose);
-    return this.#fetching.then((outcome) =>
+    return this.#waitFor(this.#fetching).then((outcome) =>
       this.#isFinal(outcome, askedAt)
         ? this.#conclude(hints, choose)
         : this.find(hints, choose, askedAt),
@@ -167,18 +173,31 @@ export class RemoteKeySet implements RemoteKeys {
   }
 
   #fetchUnlessBackingOff(): void {
-    if (!this.#failure || since(this.#failure.at) >= this.#failure.retryMs) void this.#fetch();
+    if (!this.#failure || since(this.#failure.at) >= this.#failure.retryMs) this.#fetch();
   }
 
-  /** Joins the fetch under way, or starts one. Never rejects. */
-  #fetch(): Promise<FetchOutcome> {
+  #waitFor(fetching: Fetching): Promise<FetchOutcome> {
+    if (!IS_WORKERD) return fetching.ended;
+    return pollFetch(fetching.progress).then((outcome) => {
+      if (this.#fetching === fetching) this.#fetching = undefined;
+      return outcome;
+    });
+  }
+
+  /** Gives the fetch under way, or starts one. Its promise never rejects. */
+  #fetch(): Fetching {
+    if (this.#fetching) return this.#fetching;
     const { download, timeoutMs } = this.#settings;
     const downloadSuccessor = async (signal: AbortSignal): Promise<Key[]> => {
       const keys = await download(signal);
       if (!this.allowWeakKey) refuseWeakened(keys, this.#keys);
       return keys;
     };
-    this.#fetching ??= timedFetch(downloadSuccessor, timeoutMs).then((outcome) => {
+    const progress: FetchProgress = { lastPulseAt: Date.now() };
+    const ended = timedFetch(downloadSuccessor, timeoutMs, progress).then((outcome) => {
+      // A fetch that was given up for dead must not replace the keys of its successor.
+      if (this.#fetching?.progress !== progress) return outcome;
+      progress.outcome = outcome;
       this.#fetching = undefined;
       if (outcome.keys) {
         this.#keys = outcome.keys;
@@ -190,7 +209,7 @@ export class RemoteKeySet implements RemoteKeys {
       }
       return outcome;
     });
-    return this.#fetching;
+    return (this.#fetching = { ended, progress });
   }
 
   #recordFailure(outcome: FetchOutcome): void {

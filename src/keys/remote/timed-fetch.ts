@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fetchGlobal } from '../../base/fetch-globals';
 import { withTimeout } from '../../base/timeout';
 import type { Key } from '../types';
@@ -12,7 +13,14 @@ export interface FetchOutcome {
   longestPauseMs: number;
 }
 
+/** What can be seen of a fetch without awaiting its promise. */
+export interface FetchProgress {
+  lastPulseAt: number;
+  outcome?: FetchOutcome;
+}
+
 const PULSE_MS = 50;
+const POLL_MS = 10;
 const MIN_PAUSE_MS = 250;
 
 /**
@@ -22,15 +30,15 @@ const MIN_PAUSE_MS = 250;
 export async function timedFetch(
   download: (signal: AbortSignal) => Promise<Key[]>,
   timeoutMs: number,
+  progress: FetchProgress,
 ): Promise<FetchOutcome> {
   const startedAt = Date.now();
-  let lastPulseAt = startedAt;
   let pausedMs = 0;
   let longestPauseMs = 0;
   const takePulse = (): void => {
     const now = Date.now();
-    const gap = Math.abs(now - lastPulseAt);
-    lastPulseAt = now;
+    const gap = Math.abs(now - progress.lastPulseAt);
+    progress.lastPulseAt = now;
     if (gap <= MIN_PAUSE_MS) return;
     pausedMs += gap;
     longestPauseMs = Math.max(longestPauseMs, gap);
@@ -42,7 +50,7 @@ export async function timedFetch(
   const sleptThrough = new Promise<never>((_resolve, reject) => {
     pulse = setInterval(() => {
       takePulse();
-      if (lastPulseAt - startedAt > timeoutMs)
+      if (progress.lastPulseAt - startedAt > timeoutMs)
         reject(new Error(`no answer within ${timeoutMs} ms`));
     }, PULSE_MS);
   });
@@ -56,6 +64,21 @@ export async function timedFetch(
   clearInterval(pulse);
   controller.abort();
   takePulse();
-  const wasFrozen = pausedMs > Math.abs(lastPulseAt - startedAt) / 2;
+  const wasFrozen = pausedMs > Math.abs(progress.lastPulseAt - startedAt) / 2;
   return { ...result, startedAt, wasFrozen, longestPauseMs };
+}
+
+/**
+ * Waits for a fetch on Cloudflare's workerd, where a fetch, its timers and its promise all die with
+ * the request that started them. A fetch whose pulse has stopped counts as spoilt by a freeze.
+ */
+export async function pollFetch(progress: FetchProgress): Promise<FetchOutcome> {
+  const startedAt = Date.now();
+  for (;;) {
+    await sleep(POLL_MS);
+    if (progress.outcome) return progress.outcome;
+    if (Math.abs(Date.now() - progress.lastPulseAt) > MIN_PAUSE_MS) break;
+  }
+  const cause = new Error('the request that was fetching them has ended');
+  return { cause, startedAt, wasFrozen: true, longestPauseMs: Date.now() - startedAt };
 }
