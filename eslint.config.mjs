@@ -8,6 +8,9 @@ import { importOrder } from './tools/import-order.mjs';
 const LAYERS = [
   ['.'],
   ['cli', 'compat', 'testing', 'mcp'],
+  ['factories'],
+  ['adapters'],
+  ['adapters/node', 'adapters/fetch'],
   ['sessions'],
   ['guard', 'authenticate'],
   ['binding'],

@@ -2,6 +2,6 @@
 const { require: fromSource } = require('tsx/cjs/api');
 
 module.exports = {
-  ...fromSource('../src/guard/request-layout.ts', __filename),
+  ...fromSource('../src/adapters/node/middleware.ts', __filename),
   ...fromSource('../src/logins/record.ts', __filename),
 };

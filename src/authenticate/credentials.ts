@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../base/errors';
 import { isText } from '../base/values';
+import { readFields, requireText } from '../http/body';
+import { refuseNonUser } from '../http/callbacks';
+import type { Known } from '../logins/events';
 import { checkPlainClaims } from '../token/sign/payload';
 import type { Claims } from '../token/types';
-import { refuseNonUser } from '../http/user';
-import { readFields, requireText } from '../http/body';
-import type { Known } from '../logins/events';
 import type { AuthenticateOptions } from './options';
 
 interface Credentials {

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import type { MaybePromise } from '../base/maybe-async';
 import { callback, text, type OptionChecks } from '../base/option-checks';
+import type { ErrorHandler } from '../http/callbacks';
+import type { LoginEvent } from '../logins/events';
 import { SIGNER_CHECKS, type SignerOptions } from '../token/sign/options';
 import type { Claims } from '../token/types';
-import type { ErrorHandler } from '../http/types';
-import type { LoginEvent } from '../logins/events';
 
 /** Options of {@link authenticate}. */
 export interface AuthenticateOptions<User> extends SignerOptions {

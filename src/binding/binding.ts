@@ -1,9 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { andThen, type MaybePromise } from '../base/maybe-async';
 import { isText, own } from '../base/values';
 import { warningOnce } from '../base/warnings';
-import type { ParsedToken } from '../token/parsed-token';
 import { hasDpopScheme } from '../http/challenge';
+import type { Outgoing } from '../http/exchange';
+import type { ParsedToken } from '../token/parsed-token';
 import { proveCertificate } from './certificate';
 import type { Dpop } from './dpop';
 import type { CertificateOptions } from './options';
@@ -12,7 +13,7 @@ import { notProven } from './refusals';
 /** How a token reached the guard. */
 export interface Presentation {
   req: IncomingMessage;
-  res: ServerResponse | undefined;
+  outgoing: Outgoing;
   token: string | undefined;
   source: 'request' | 'given' | undefined;
 }
@@ -56,7 +57,7 @@ function checkCertificate(
 function checkKey(
   dpop: Dpop | undefined,
   jkt: string | undefined,
-  { req, res, token, source }: Presentation,
+  { req, outgoing, token, source }: Presentation,
 ): MaybePromise<void> {
   if (!dpop) {
     if (jkt === undefined) return;
@@ -72,7 +73,7 @@ function checkKey(
       'The token must be bound to a DPoP key.',
     );
   }
-  if (cameAsDpop || source === 'given') return dpop.prove(jkt, token as string, req, res);
+  if (cameAsDpop || source === 'given') return dpop.prove(jkt, token as string, req, outgoing);
   throw notProven(
     'The token is bound to a DPoP key, but came as a bearer token.',
     'Send this token as Authorization: DPoP, with a proof.',

@@ -1,17 +1,18 @@
 import { hash } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { formatTime } from '../base/clock';
 import { toSeconds } from '../base/duration';
 import { andThen, runSteps, type MaybePromise, type Step } from '../base/maybe-async';
 import { quote } from '../base/text';
+import type { Outgoing } from '../http/exchange';
+import { RequestNote } from '../http/request-state';
 import { verifySignature } from '../keys/algorithms/signatures';
 import type { Algorithm } from '../keys/algorithms/signing';
 import { memoryStore } from '../stores/memory';
-import { identityOf } from '../http/fetch-request';
 import { Nonces } from './nonces';
 import type { DpopOptions } from './options';
 import { readProof, type Proof } from './proof';
-import { ProofKeys, proofAlgorithms } from './proof-keys';
+import { proofAlgorithms, ProofKeys } from './proof-keys';
 import { createUrlCheck, type UrlCheck } from './proof-url';
 import { badProof, CLOCK_SKEW } from './refusals';
 import { UsedProofs } from './used-proofs';
@@ -21,12 +22,7 @@ export interface Dpop {
   isRequired: boolean;
   algorithms: readonly string[];
   /** Throws unless the request has an unused proof for `token`, signed by the key `jkt`. */
-  prove(
-    jkt: string,
-    token: string,
-    req: IncomingMessage,
-    res: ServerResponse | undefined,
-  ): MaybePromise<void>;
+  prove(jkt: string, token: string, req: IncomingMessage, outgoing: Outgoing): MaybePromise<void>;
 }
 
 interface DpopSettings {
@@ -44,7 +40,7 @@ interface ProofCheck {
   jkt: string;
   token: string;
   req: IncomingMessage;
-  res: ServerResponse | undefined;
+  outgoing: Outgoing;
   /** In seconds. */
   now: number;
 }
@@ -99,12 +95,12 @@ function checkSignature({ settings, proof, jkt }: ProofCheck): MaybePromise<void
   });
 }
 
-function checkNonce({ settings, proof, now, res }: ProofCheck): void {
-  settings.nonces?.check(proof.nonce, now, res);
+function checkNonce({ settings, proof, now, outgoing }: ProofCheck): void {
+  settings.nonces?.check(proof.nonce, now, outgoing);
 }
 
 function useUp({ settings, proof, jkt, req, now }: ProofCheck): MaybePromise<void> {
-  return settings.used.add(jkt, proof.jti, now - proof.iat, identityOf(req));
+  return settings.used.add(jkt, proof.jti, now - proof.iat, req);
 }
 
 export function createDpop(options: DpopOptions, clock: () => number): Dpop {
@@ -120,17 +116,17 @@ export function createDpop(options: DpopOptions, clock: () => number): Dpop {
   };
   // The requests whose proof has passed. An app may verify one request again for as long as its
   // socket is open, even after the proof has expired.
-  const proven = new WeakMap<object, string>();
+  const proven = new RequestNote<string>();
 
   return {
     isRequired: required,
     algorithms: settings.algorithms.map(({ name }) => name),
-    prove(jkt, token, req, res) {
+    prove(jkt, token, req, outgoing) {
       const proof = readProof(req);
       const subject = `${jkt} ${token} ${proof.text}`;
-      if (proven.get(identityOf(req)) === subject) return;
-      const check = { settings, proof, jkt, token, req, res, now: clock() / 1000 };
-      return andThen(runSteps(STEPS, check), () => void proven.set(identityOf(req), subject));
+      if (proven.get(req) === subject) return;
+      const check = { settings, proof, jkt, token, req, outgoing, now: clock() / 1000 };
+      return andThen(runSteps(STEPS, check), () => proven.set(req, subject));
     },
   };
 }

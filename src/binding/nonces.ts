@@ -1,9 +1,7 @@
 import { createHmac, createSecretKey, timingSafeEqual, type KeyObject } from 'node:crypto';
-import type { ServerResponse } from 'node:http';
 import { JwtError } from '../base/errors';
-import { canSetHeaders } from '../http/arguments';
-import { cacheByDefault } from '../http/caching';
 import { EXPOSE_HEADERS, exposing } from '../http/challenge';
+import type { Outgoing } from '../http/exchange';
 import { CLOCK_SKEW } from './refusals';
 
 const NONCE_HEADER = 'DPoP-Nonce';
@@ -21,7 +19,7 @@ export class Nonces {
   }
 
   /** Throws unless the nonce was made with this key and is recent. Times are in seconds. */
-  check(nonce: unknown, now: number, res: ServerResponse | undefined): void {
+  check(nonce: unknown, now: number, outgoing: Outgoing): void {
     const age = now - this.#timeOf(nonce);
     if (!(age >= -CLOCK_SKEW && age < this.maxAge)) {
       const detail =
@@ -34,10 +32,10 @@ export class Nonces {
       });
     }
     // Sends the next nonce early, so that an active client is not refused when this nonce expires.
-    if (age >= this.maxAge / 2 && res && canSetHeaders(res)) {
-      res.setHeader(NONCE_HEADER, this.#issue(now));
-      res.setHeader(EXPOSE_HEADERS, exposing(res, NONCE_HEADER));
-      cacheByDefault(res, 'no-store');
+    if (age >= this.maxAge / 2 && outgoing.canSetHeaders()) {
+      outgoing.setHeader(NONCE_HEADER, this.#issue(now));
+      outgoing.setHeader(EXPOSE_HEADERS, exposing(outgoing, NONCE_HEADER));
+      outgoing.cacheByDefault('no-store');
     }
   }
 

@@ -4,13 +4,13 @@ import { URL } from 'node:url';
 import { lifetime, type Duration } from '../base/duration';
 import { ConfigError } from '../base/errors';
 import type { Callback } from '../base/maybe-async';
-import { callback, checkedWhenRead, checkOptions, expecting } from '../base/option-checks';
-import { flag, text, type Check, type OptionChecks } from '../base/option-checks';
-import { isList, isObject, toList, typeName, type OneOrMany } from '../base/values';
+import { callback, checkedWhenRead, checkOptions, expecting, flag } from '../base/option-checks';
+import type { Check, OptionChecks } from '../base/option-checks';
+import { isObject, toList, typeName, type OneOrMany } from '../base/values';
 import { warn } from '../base/warnings';
+import { isQuotable } from '../http/challenge';
 import type { AlgorithmName } from '../keys/algorithms/signing';
 import type { SessionStore } from '../stores/store';
-import { isQuotable, isWord } from '../http/challenge';
 
 /** The guard's `dpop` option, which checks tokens that are bound to a client's key (RFC 9449). */
 export interface DpopOptions {
@@ -86,45 +86,6 @@ export interface CertificateOptions {
   >;
 }
 
-/**
- * The guard's `resource` option: the content of the metadata document (RFC 9728) that tells OAuth
- * clients how to get a token for your API.
- */
-export interface ResourceOptions {
-  /**
-   * The public URL that identifies your API, such as `'https://api.example.com'`. The guard then
-   * serves its metadata document at `https://api.example.com/.well-known/oauth-protected-resource`.
-   * This option does not check a token's `aud` claim: set `audience` for that check.
-   * @see docs/guides/resource-metadata.md
-   */
-  url: string | undefined;
-  /**
-   * The issuer URLs of the providers from which a client can get a token for your API. The metadata
-   * document only lists these issuers: they do not change which tokens the guard accepts.
-   * @defaultValue none in `jwtMiddleware`; the value of `issuer` in `mcpAuth`
-   */
-  authorizationServers?: OneOrMany<string | undefined>;
-  /**
-   * The scopes that the metadata document lists as available to clients. The guard does not require
-   * a token to have these scopes. To require a scope, use `requireScopes`.
-   * @defaultValue none
-   */
-  scopes?: readonly string[];
-  /**
-   * A name for your API that a client can show to people. The metadata document publishes the name
-   * as `resource_name`.
-   * @defaultValue none
-   */
-  name?: string;
-  /**
-   * The public URL of the metadata document. Set this option if a gateway sends your app only the
-   * paths under a prefix such as `/prod`, because clients then cannot reach the default address.
-   * @defaultValue `/.well-known/oauth-protected-resource` between your API URL's host and path
-   * @see docs/guides/resource-metadata.md#behind-a-gateway
-   */
-  metadataUrl?: string | undefined;
-}
-
 const MIN_NONCE_KEY_BYTES = 32;
 
 function isUnset(options: object, name: string): boolean {
@@ -154,15 +115,10 @@ export const publicUrl: Check = (value, name) => {
   );
 };
 
-const publicUrls: Check = (value, name) => {
+export const publicUrls: Check = (value, name) => {
   const urls = toList(value);
   for (const url of urls.length > 0 ? urls : [value]) publicUrl(url, name);
 };
-
-export const scopeList: Check = expecting(
-  "a list of scopes in ASCII with no spaces, such as ['read', 'write']",
-  (value) => isList(value) && [...value].every(isWord),
-);
 
 const nonceKeyCheck: Check = (value, name) => {
   const isSecret = typeof value === 'string' || ArrayBuffer.isView(value);
@@ -185,14 +141,6 @@ const DPOP_CHECKS: OptionChecks<DpopOptions> = {
 
 const CERTIFICATE_CHECKS: OptionChecks<CertificateOptions> = { required: flag, from: callback };
 
-const RESOURCE_CHECKS: OptionChecks<ResourceOptions> = {
-  url: publicUrl,
-  authorizationServers: publicUrls,
-  scopes: scopeList,
-  name: text,
-  metadataUrl: publicUrl,
-};
-
 export const dpopCheck: Check = (value, name) => {
   if (value === false) return;
   expecting("false or { baseUrl: 'https://api.example.com' }", isObject)(value, name);
@@ -211,8 +159,4 @@ export const certificateCheck: Check = (value, name) => {
   if (typeof value === 'boolean') return;
   expecting('true, false or { required, from }', isObject)(value, name);
   checkOptions('`certificate`', value, CERTIFICATE_CHECKS);
-};
-
-export const resourceCheck: Check = (value) => {
-  checkOptions('`resource`', value, RESOURCE_CHECKS, ['url']);
 };

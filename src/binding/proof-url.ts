@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { URL } from 'node:url';
 import { quote, withoutTokens } from '../base/text';
 import { toList } from '../base/values';
-import { wholePathOf } from '../http/paths';
+import { wholePathOf } from '../http/requests';
 import type { DpopOptions } from './options';
 import { badProof } from './refusals';
 

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { JwtError } from '../base/errors';
 import { isObject, isText, own, typeName } from '../base/values';
+import { headersOf } from '../http/requests';
 import { createCompactDecoder, type DecodedToken } from '../token/compact';
 import { mediaType } from '../token/media-types';
-import { headersOf } from '../http/arguments';
 import { badProof } from './refusals';
 
 /** Leaves room for the largest real proof, which uses ML-DSA-87 and has about 11,300 characters. */
@@ -44,7 +44,7 @@ function findProof(req: IncomingMessage): string {
   );
 }
 
-function decode(text: string): DecodedToken {
+function decodeProof(text: string): DecodedToken {
   // Checks the shape first, since the decoder suggests cures that suit only access tokens.
   if (!/^[\w-]+\.[\w-]+\.[\w-]+$/.test(text)) {
     throw badProof('The proof is not a signed JWT: three parts in unpadded base64url.');
@@ -71,7 +71,7 @@ function timeClaim(claims: object, name: string, otherwise?: number): number {
 
 export function readProof(req: IncomingMessage): Proof {
   const text = findProof(req);
-  const { parsed, signingInput, signature } = decode(text);
+  const { parsed, signingInput, signature } = decodeProof(text);
   const { header, claims } = parsed;
   if (mediaType(header.typ ?? '') !== 'dpop+jwt')
     throw badProof('The proof\'s "typ" is not "dpop+jwt".');

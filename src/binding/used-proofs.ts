@@ -4,6 +4,7 @@ import { ConfigError } from '../base/errors';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { isObject, typeName } from '../base/values';
 import { OutageMonitor, reasonOf } from '../base/warnings';
+import { RequestNote } from '../http/request-state';
 import { hasOnce } from '../stores/once';
 import { BUILT_IN_STORES, type SessionStore } from '../stores/store';
 import { badProof, CLOCK_SKEW } from './refusals';
@@ -11,7 +12,7 @@ import { badProof, CLOCK_SKEW } from './refusals';
 /** What the guards that use one store share. */
 interface Shared {
   /** The store's result for each request, so that a second guard does not see a replay. */
-  answers: WeakMap<object, { id: string; isFirst: MaybePromise<boolean> }>;
+  answers: RequestNote<{ id: string; isFirst: MaybePromise<boolean> }>;
   /** The longest `maxAge` of these guards. A proof stays recorded while any would accept it. */
   longestMaxAge: number;
 }
@@ -41,7 +42,7 @@ export class UsedProofs {
       );
     }
     this.#store = store;
-    this.#shared = sharedByStore.get(store) ?? { answers: new WeakMap(), longestMaxAge: 0 };
+    this.#shared = sharedByStore.get(store) ?? { answers: new RequestNote(), longestMaxAge: 0 };
     this.#shared.longestMaxAge = Math.max(this.#shared.longestMaxAge, maxAge);
     sharedByStore.set(store, this.#shared);
   }
@@ -71,7 +72,7 @@ export class UsedProofs {
         return isFirst;
       },
       (thrown) => {
-        this.#shared.answers.delete(request);
+        this.#shared.answers.set(request, undefined);
         throw this.#monitor.failed(`The store of DPoP proofs failed: ${reasonOf(thrown)}`, thrown);
       },
     );

@@ -1,57 +1,85 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { isRefusal, JwtError } from '../base/errors';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../base/maybe-async';
-import { isObject } from '../base/values';
+import { typeName } from '../base/values';
+import type { Presentation } from '../binding/binding';
+import { noContent } from '../http/answers';
+import { refuseNonUser } from '../http/callbacks';
+import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
 import { checkSize } from '../token/compact';
 import type { Verified } from '../token/verify/verify-token';
-import { headersOf } from '../http/arguments';
-import { cacheByDefault, keepOutOfCaches } from '../http/caching';
-import { JOINED_BY_COMMA, withDetail } from '../http/cookies';
-import { isFetchRequest } from '../http/fetch-request';
 import { addContext, hasAttached, type Pass } from './context';
-import { extractToken, joinedCookiesOf } from './extractors';
-import { requireUser } from './load-user';
-import { KEY_CODES, type GuardSettings, type Refusal } from './settings';
+import { extractToken } from './extractors';
+import { announceRefusal, explainMissingToken, explainRefusedToken, refuse } from './refusals';
+import { checkAllScopes } from './route-rules';
+import { KEY_CODES, type GuardSettings, type RefusedToken } from './settings';
 
-/** The order in which a request is checked. A step refuses by throwing; `end` skips the rest. */
-const STEPS: readonly Step<RequestCheck>[] = [
+// The order in which a request is checked. A step refuses by throwing; `end` skips the rest.
+
+export const MIDDLEWARE_STEPS: Steps = [
   publicRoute,
   preflight,
   extract,
   verify,
+  checkLogin,
   renewCookies,
+  admitAnonymous,
   requireToken,
   proveBinding,
   checkScopes,
   loadUser,
 ];
 
-/**
- * Returns `STEPS` without those that would do nothing for this guard. Even an idle call costs time.
- */
-export function stepsOf(guard: GuardSettings): readonly Step<RequestCheck>[] {
-  const idle: unknown[] = [
-    !guard.isPublic && publicRoute,
-    !guard.session && renewCookies,
-    !guard.checkScopes && checkScopes,
-    !guard.loadUser && loadUser,
-  ];
-  return STEPS.filter((step) => !idle.includes(step));
+/** For a caller that asks for a token's claims: nothing is public, renewed or anonymous. */
+export const CALL_STEPS: Steps = without(MIDDLEWARE_STEPS, [
+  publicRoute,
+  preflight,
+  renewCookies,
+  admitAnonymous,
+]);
+
+type Steps = readonly Step<RequestCheck>[];
+
+function without(steps: Steps, unwanted: readonly unknown[]): Steps {
+  return steps.filter((step) => !unwanted.includes(step));
 }
 
-/** Runs the steps for middleware, then records the outcome on the request. */
-export function checkRequest(
-  guard: GuardSettings,
-  steps: readonly Step<RequestCheck>[],
-  req: IncomingMessage,
-  res: ServerResponse,
-): MaybePromise<Outcome> {
-  const check = new RequestCheck(guard, req, res);
-  return attempt(
-    () => runSteps(steps, check, hasEnded),
-    attach,
-    (thrown) => attach(forgive(check, thrown)),
-  );
+/** Makes the handler that runs the steps, and then records the outcome on the request. */
+export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
+  // Leaves out the steps that would do nothing for this guard. Even an idle call costs time.
+  const steps = without(allSteps, [
+    !guard.isPublic && publicRoute,
+    !guard.checkLogin && checkLogin,
+    !guard.cookies && renewCookies,
+    !guard.credentialsOptional && admitAnonymous,
+    !guard.scopes && checkScopes,
+    !guard.loadUser && loadUser,
+  ]);
+  const run = (check: RequestCheck): MaybePromise<Answer | undefined> =>
+    attempt(
+      () => runSteps(steps, check, hasEnded),
+      attach,
+      (thrown) => attach(forgive(check, thrown)),
+    );
+  return (exchange) =>
+    attempt(
+      () => run(new RequestCheck(guard, exchange)),
+      (answer) => answer,
+      (thrown) => refuse(guard, thrown, exchange),
+    );
+}
+
+/** Runs the steps for `verifyRequest` and `verifyToken`, which throw a refusal to their caller. */
+export async function checkForCaller(guard: GuardSettings, exchange: Exchange): Promise<Pass> {
+  try {
+    const check = await runSteps(CALL_STEPS, new RequestCheck(guard, exchange));
+    const { verified, token, user } = check as Pass;
+    guard.warnOfAudience(verified.parsed);
+    await guard.report?.(check.req, check.outcome, check.why);
+    return { verified, token, user };
+  } catch (thrown) {
+    throw await announceRefusal(guard, thrown, exchange);
+  }
 }
 
 /** What becomes of a request that is not refused. */
@@ -66,20 +94,29 @@ class RequestCheck {
   /** The new access token, if this request has renewed its cookies. */
   renewed: string | undefined;
   /**
-   * Where the token came from: the request, or an argument of `verifyToken` (`'given'`). Unset
-   * until the guard has begun to look for a token.
+   * Where the token came from: the request, or the exchange (`'given'`). Unset until the guard has
+   * begun to look for a token.
    */
-  source: 'request' | 'given' | undefined;
-  refusal: Refusal | undefined;
+  source: Presentation['source'];
+  refused: RefusedToken | undefined;
   verified: Verified | undefined;
   user: unknown;
+  readonly req: IncomingMessage;
+  readonly outgoing: Outgoing;
 
-  /** `res` is unset for `verifyRequest` and `verifyToken`, which always require a token. */
   constructor(
     readonly guard: GuardSettings,
-    readonly req: IncomingMessage,
-    readonly res: ServerResponse | undefined,
-  ) {}
+    readonly exchange: Exchange,
+  ) {
+    this.req = exchange.request;
+    this.outgoing = exchange.outgoing;
+  }
+
+  /** Notes that the token failed. The request is not refused yet, since a renewal may follow. */
+  refuseToken(thrown: unknown): void {
+    this.refused = { token: this.renewed ?? (this.token as string), thrown };
+    this.verified = undefined;
+  }
 
   /** Ends the check with no claims, even if the token verified before a later step failed. */
   end(outcome: 'anonymous' | 'answered', why: unknown): void {
@@ -94,63 +131,74 @@ function hasEnded({ outcome }: RequestCheck): boolean {
 }
 
 function publicRoute(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, res } = check;
-  if (!guard.isPublic || !res) return;
-  return andThen(guard.isPublic(req), (isPublic) => {
+  return andThen(check.guard.isPublic?.(check.req), (isPublic) => {
     if (isPublic) check.end('anonymous', 'The route is public.');
   });
 }
 
 function preflight(check: RequestCheck): void {
   const { onOptions } = check.guard;
-  if (check.req.method !== 'OPTIONS' || onOptions === 'authenticate' || !check.res) return;
+  if (check.req.method !== 'OPTIONS' || onOptions === 'authenticate') return;
   check.end(onOptions === 'next' ? 'anonymous' : 'answered', `onOptions is '${onOptions}'.`);
 }
 
 function extract(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, res } = check;
-  if (check.source === 'given') return;
-  check.source = 'request';
+  const { guard, req, exchange } = check;
+  check.source = 'token' in exchange ? 'given' : 'request';
+  if (check.source === 'given') {
+    // Checks only that a token was given as text. The verifier checks its length.
+    checkSize(exchange.token, Infinity);
+    check.token = exchange.token as string;
+    return;
+  }
   return andThen(extractToken(guard.extractors, req), (token) => {
     check.token = token;
-    if (res && token !== undefined) keepPrivate(req, res, token);
+    if (token !== undefined) keepPrivate(check, token);
   });
 }
 
 function verify(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, token } = check;
+  const token = check.renewed ?? check.token;
   if (token === undefined) return;
   return attempt(
-    () => guard.verifyToken(token, req),
+    () => check.guard.verifyToken(token, check.req),
     (verified) => {
       check.verified = verified;
     },
-    (thrown) => {
-      check.refusal = { token, thrown };
-    },
+    (thrown) => check.refuseToken(thrown),
+  );
+}
+
+/** Asks whether the token's login is still alive. */
+function checkLogin(check: RequestCheck): MaybePromise<void> {
+  const { guard, req, verified } = check;
+  if (!verified) return;
+  return attempt(
+    () => guard.checkLogin?.(verified.parsed, req),
+    () => undefined,
+    (thrown) => check.refuseToken(thrown),
   );
 }
 
 function renewCookies(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, res, refusal } = check;
-  if (check.verified || !guard.session || !res) return;
-  return andThen(guard.session.renew(req, res, refusal), (token) => {
+  const { guard, exchange, refused } = check;
+  if (check.verified) return;
+  return andThen(guard.cookies?.renew(exchange, refused), (token) => {
     if (token === undefined) return;
     check.renewed = token;
-    return andThen(guard.verifyToken(token, req), (verified) => {
-      check.verified = verified;
-    });
+    return andThen(verify(check), () => checkLogin(check));
   });
 }
 
-function requireToken(check: RequestCheck): void {
-  const { guard, req, res, refusal } = check;
-  if (check.verified) return;
-  if (refusal) throw explainRefusal(refusal, check);
-  if (!guard.credentialsOptional || !res) {
-    throw new JwtError('token_missing', { detail: explainMissing(req, guard) });
-  }
+function admitAnonymous(check: RequestCheck): void {
+  if (!check.guard.credentialsOptional || check.verified || check.refused) return;
   check.end('anonymous', 'There is no token, and credentials are optional.');
+}
+
+function requireToken({ guard, req, source, verified, refused }: RequestCheck): void {
+  if (verified) return;
+  if (!refused) throw new JwtError('token_missing', { detail: explainMissingToken(req, guard) });
+  throw source === 'given' ? refused.thrown : explainRefusedToken(refused, req, guard);
 }
 
 /** Checks DPoP and certificate binding. It is never cached: each request needs its own proof. */
@@ -159,14 +207,19 @@ function proveBinding(check: RequestCheck): MaybePromise<void> {
 }
 
 function checkScopes({ guard, verified }: RequestCheck): void {
-  guard.checkScopes?.((verified as Verified).parsed);
+  if (guard.scopes) checkAllScopes((verified as Verified).parsed.claims, guard.scopes);
 }
 
 function loadUser(check: RequestCheck): MaybePromise<void> {
   const { loadUser: load } = check.guard;
   if (!load) return;
   return andThen(load((check.verified as Verified).claims, check.req), (loaded) => {
-    check.user = requireUser(loaded);
+    refuseNonUser('loadUser', loaded);
+    if (!loaded) {
+      const detail = `loadUser returned no user, but ${typeName(loaded)}.`;
+      throw new JwtError('user_unknown', { detail });
+    }
+    check.user = loaded;
   });
 }
 
@@ -176,13 +229,13 @@ function loadUser(check: RequestCheck): MaybePromise<void> {
  * `nonce_required` and whatever an `except` function threw.
  */
 function forgive(check: RequestCheck, thrown: unknown): RequestCheck {
-  const { credentialsOptional, session } = check.guard;
+  const { credentialsOptional, cookies } = check.guard;
   if (!credentialsOptional || !check.source || !isRefusal(thrown, 401)) throw thrown;
   // The client must get this 401 to retry with the nonce, or it would stay anonymous for ever.
   if (thrown.code === 'nonce_required') throw thrown;
   // A browser keeps the cookies of an ended login for weeks, which must not close public pages.
   const isIgnored =
-    credentialsOptional === 'ignoreInvalid' || session?.isFromCookies(check.token, check.req);
+    credentialsOptional === 'ignoreInvalid' || cookies?.isFromCookies(check.token, check.req);
   if (!isIgnored) throw thrown;
   check.end('anonymous', thrown);
   if (!isForOthers(thrown)) detachUser(check);
@@ -203,87 +256,26 @@ function isForOthers({ code, failures }: JwtError): boolean {
 
 /** Clears `req.user` if an earlier guard set it from the token that this guard has refused. */
 function detachUser(check: RequestCheck): void {
-  const {
-    req,
-    guard: { userProperty },
-  } = check;
+  const [{ req }, { userProperty }] = [check, check.guard];
   if (hasAttached(req, userProperty, check)) Reflect.set(req, userProperty, undefined);
 }
 
-function attach(check: RequestCheck): MaybePromise<Outcome> {
-  const { guard, req, res, outcome, why, token, verified, user } = check;
+function attach(check: RequestCheck): MaybePromise<Answer | undefined> {
+  const { guard, req, outgoing, outcome, why, token, verified, user } = check;
   return andThen(guard.report?.(req, outcome, why), () => {
     if (verified) {
       guard.warnOfAudience(verified.parsed);
       (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
-      if (res && cameByCookie(req, token)) keepOutOfCaches(res);
+      if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
     }
-    guard.onAttach?.(req, verified && (check as Pass));
     addContext(req, guard, check);
-    return outcome;
+    return outcome === 'answered' ? noContent() : undefined;
   });
 }
 
-/** The steps for `verifyRequest`, and with a given token for `verifyToken`. */
-export async function checkWithoutResponse(
-  guard: GuardSettings,
-  req: IncomingMessage,
-  given?: { token: unknown },
-): Promise<Pass> {
-  const check = new RequestCheck(guard, req, undefined);
-  if (given) {
-    // Checks only that a token was given as text. The verifier checks its length.
-    checkSize(given.token, Infinity);
-    check.token = given.token as string;
-    check.source = 'given';
-  }
-  const { verified, token, user } = (await runSteps(STEPS, check)) as Pass;
-  guard.warnOfAudience(verified.parsed);
-  return { verified, token, user };
-}
-
-function explainRefusal(refusal: Refusal, { guard, req, source }: RequestCheck): unknown {
-  const { token, thrown } = refusal;
-  // An app's own extractor may read something that has no headers, such as a socket.
-  if (source === 'given' || !isObject(req.headers)) return thrown;
-  const isJoined =
-    isRefusal(thrown, 401) &&
-    token.includes(',') &&
-    joinedCookiesOf(guard.extractors, req).some((value) => token.startsWith(value));
-  if (isJoined) return withDetail(thrown, JOINED_BY_COMMA);
-  return guard.session ? guard.session.explainRefusal(refusal, req) : thrown;
-}
-
-/**
- * Suggests why an app's own cookie is missing. It is a guess: the cookie's attributes are unknown.
- */
-function guessCookieCause({ headers }: IncomingMessage): string {
-  return headers['sec-fetch-site'] === 'cross-site'
-    ? "The request comes from another site, so a cookie's SameSite may have kept it out."
-    : 'If the token is in a Secure cookie, browsers do not send it over plain HTTP.';
-}
-
-function explainMissing(
-  req: IncomingMessage,
-  { extractors, hasOwnExtractors, session }: GuardSettings,
-): string {
-  const { authorization } = headersOf(req);
-  if (isFetchRequest(req)) {
-    return 'Middleware cannot read a Fetch Request. Use guard.verifyRequest.';
-  }
-  if (joinedCookiesOf(extractors, req).length > 0) return JOINED_BY_COMMA;
-  if (hasOwnExtractors) {
-    const ofCookies = session?.explainAbsence(req) ?? guessCookieCause(req);
-    return `No extractor found a token: check the name and scheme that each reads. ${ofCookies}`;
-  }
-  return authorization
-    ? 'No extractor found a token. There is an Authorization header: does it have the right scheme?'
-    : 'No extractor found a token, and there is no Authorization header.';
-}
-
 /** Keeps the response out of shared caches if the URL has the token in it, as RFC 6750 asks. */
-function keepPrivate({ url = '' }: IncomingMessage, res: ServerResponse, token: string): void {
-  if (url.length > token.length && url.includes(token)) cacheByDefault(res, 'private');
+function keepPrivate({ req: { url = '' }, outgoing }: RequestCheck, token: string): void {
+  if (url.length > token.length && url.includes(token)) outgoing.cacheByDefault('private');
 }
 
 /**

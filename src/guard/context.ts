@@ -1,10 +1,14 @@
 import type { MaybePromise } from '../base/maybe-async';
+import type { RefusalPolicy } from '../http/answers';
+import type { ChallengeSettings } from '../http/challenge';
+import { stateOf } from '../http/request-state';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
-import type { RefusalSettings } from './refuse';
+import type { Report } from './debug';
 
-/** What a route rule takes from the guard before it. */
-export interface RuleSettings extends RefusalSettings {
+/** What a route rule takes from the guard before it. The rule refuses as that guard does. */
+export interface RuleSettings extends ChallengeSettings, RefusalPolicy {
+  report?: Report | undefined;
   clock: () => number;
   userProperty: string;
   /**
@@ -29,7 +33,7 @@ export interface AuthContext {
   guard: RuleSettings;
   /** The copy of jwtgate that the guard is from. */
   copy: symbol;
-  /** The token that the middleware found in the request. Unset if only a refresh cookie came. */
+  /** The token that the guard found in the request. Unset if only a refresh cookie came. */
   token?: string | undefined;
   /** The new access token, if this request has renewed its cookies. */
   renewed?: string | undefined;
@@ -41,20 +45,16 @@ export interface AuthContext {
   earlier: AuthContext | undefined;
 }
 
-// The records are kept under a symbol, because other middleware may set `req.user`.
-// The symbol is registered, so that the route rules of any copy of jwtgate find it.
-const CONTEXT = Symbol.for('jwtgate.context');
 const THIS_COPY = Symbol('copy');
 
-type WithContext = object & { [CONTEXT]?: AuthContext };
-
 export function addContext(
-  req: WithContext,
+  req: object,
   guard: RuleSettings,
   { token, renewed, verified, user }: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user'>,
 ): void {
-  const earlier = req[CONTEXT];
-  req[CONTEXT] = {
+  const state = stateOf(req);
+  const earlier = state.context as AuthContext | undefined;
+  state.context = {
     guard,
     copy: THIS_COPY,
     token,
@@ -66,18 +66,19 @@ export function addContext(
   };
 }
 
-function findLatest(
-  req: WithContext,
-  test: (context: AuthContext) => boolean,
-): AuthContext | undefined {
-  let context = req[CONTEXT];
+export function latestContext(req: object): AuthContext | undefined {
+  return stateOf(req).context as AuthContext | undefined;
+}
+
+function findLatest(req: object, test: (context: AuthContext) => boolean): AuthContext | undefined {
+  let context = latestContext(req);
   while (context && !test(context)) context = context.earlier;
   return context;
 }
 
 /** Whether a guard's middleware has put the user of this token on the request, under this name. */
 export function hasAttached(
-  req: WithContext,
+  req: object,
   property: string,
   { token, renewed }: Pick<AuthContext, 'token' | 'renewed'>,
 ): boolean {
@@ -96,22 +97,26 @@ function without(context: AuthContext | undefined, old: AuthContext): AuthContex
 
 /**
  * Records the result of `verifyRequest`. It replaces the guard's previous result, since an app may
- * call again and again while a socket is open. Returns `false`, and records nothing, if a call that
- * began later has already finished.
+ * call again and again while a socket is open. It records nothing if a call that began later has
+ * already finished.
  */
 export function recordCall(
-  req: WithContext,
+  req: object,
   guard: RuleSettings,
   call: number,
   pass: Pass | undefined,
-): boolean {
-  const old = findLatest(req, (context) => context.guard === guard && context.call !== undefined);
-  if (old && (old.call as number) > call) return false;
-  const earlier = old ? without(req[CONTEXT], old) : req[CONTEXT];
-  const { verified, user } = pass ?? {};
-  // `Reflect.set` does not throw, so a frozen request can still be verified.
-  Reflect.set(req, CONTEXT, { guard, copy: THIS_COPY, verified, user, call, earlier });
-  return true;
+): void {
+  const [state, old] = [stateOf(req), findCall(req, guard)];
+  if (old && (old.call as number) > call) return;
+  const latest = state.context as AuthContext | undefined;
+  const earlier = old ? without(latest, old) : latest;
+  const { token, verified, user } = pass ?? {};
+  state.context = { guard, copy: THIS_COPY, token, verified, user, call, earlier };
+}
+
+/** The record of this guard's latest `verifyRequest`. */
+export function findCall(req: object, guard: RuleSettings): AuthContext | undefined {
+  return findLatest(req, (context) => context.guard === guard && context.call !== undefined);
 }
 
 /**
@@ -120,7 +125,7 @@ export function recordCall(
  * does not give that token's rights to the request.
  */
 function findCounting(
-  req: WithContext,
+  req: object,
   isAsked: (context: AuthContext) => boolean,
 ): AuthContext | undefined {
   const mounted = findLatest(req, (context) => isAsked(context) && context.call === undefined);
@@ -134,7 +139,7 @@ function findCounting(
  * Finds the record of the given guard, or of any guard. Guards of this copy of jwtgate come first:
  * another copy may be a library's, whose tokens and error handler must not decide the app's rules.
  */
-export function findContext(req: WithContext, guard?: RuleSettings): AuthContext | undefined {
+export function findContext(req: object, guard?: RuleSettings): AuthContext | undefined {
   if (guard) return findCounting(req, (context) => context.guard === guard);
   return findCounting(req, ({ copy }) => copy === THIS_COPY) ?? findCounting(req, () => true);
 }

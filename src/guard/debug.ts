@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import type { Callback, MaybePromise } from '../base/maybe-async';
-import { reasonOf } from '../base/warnings';
 import { printable, withoutTokens } from '../base/text';
-import { pathOf } from '../http/paths';
+import { reasonOf } from '../base/warnings';
+import { pathOf } from '../http/requests';
 
 /**
  * What a `debug` function receives: why one request passed or was refused. jwtgate puts no token,

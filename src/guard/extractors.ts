@@ -6,10 +6,10 @@ import { andThen, type MaybePromise } from '../base/maybe-async';
 import { checkOptions, expecting, flag, isFunction, text } from '../base/option-checks';
 import type { Check, OptionChecks } from '../base/option-checks';
 import { isList, isText, own, toList, typeName } from '../base/values';
-import { checkIsRequest, headersOf } from '../http/arguments';
+import type { Extractor } from '../http/callbacks';
 import { JOINED_BY_COMMA, readCookies, readJoinedCookies } from '../http/cookies';
 import { refuseCrossOrigin, trustedOriginsCheck, type TrustedOrigin } from '../http/cross-origin';
-import type { Extractor } from '../http/types';
+import { checkIsRequest, headersOf } from '../http/requests';
 
 /** Options of {@link fromCookie}. */
 export interface CookieExtractorOptions {

@@ -1,203 +1,48 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { ConfigError, toError } from '../base/errors';
-import { attempt } from '../base/maybe-async';
-import { callback, checkOptions } from '../base/option-checks';
-import type { Claims, VerifiedToken } from '../token/types';
-import { toVerifiedToken } from '../token/verify/verifier';
-import { checkIsMounted, checkIsRequest } from '../http/arguments';
-import { emptyRequest, inNodeShape } from '../http/fetch-request';
-import { answerFailure, answerUnhandled, requireNext, sendNoContent } from '../http/respond';
-import type { Middleware, Next } from '../http/types';
-import { addChallenge } from '../http/challenge';
-import { checkRequest, checkWithoutResponse, stepsOf } from './check-request';
-import { findContext, isRefused, recordCall, type AuthContext, type Pass } from './context';
-import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from './options';
-import { refuse } from './refuse';
-import { makeCheapToExtend } from './request-layout';
-import { resolveGuardOptions, type GuardSettings } from './settings';
+import type { IncomingMessage } from 'node:http';
+import { ConfigError } from '../base/errors';
+import { NO_RESPONSE, type Handler } from '../http/exchange';
+import { CALL_STEPS, checkForCaller, createHandler, MIDDLEWARE_STEPS } from './check-request';
+import { recordCall, type Pass } from './context';
+import type { GuardSettings } from './settings';
 
-/**
- * What `guard.verifyRequest` and `guard.verifyToken` resolve to: the verified token and its user.
- */
-export interface VerifiedUser<T, User> extends VerifiedToken<T> {
-  /** The user that `loadUser` returned. If the guard has no `loadUser`, this property is absent. */
-  user: User;
+/** A guard, before it is joined to any framework. */
+export interface GuardCore {
+  settings: GuardSettings;
+  handle: Handler;
+  /** For middleware that the app calls with no response. It checks as `verifyRequest` does. */
+  handleWithoutResponse: Handler;
+  serveMetadata: Handler;
+  verifyRequest: (request: IncomingMessage) => Promise<Pass>;
+  verifyToken: (token: unknown, request: IncomingMessage) => Promise<Pass>;
 }
 
-/**
- * Middleware that lets a request in only if its token is valid. A guard also has methods that read
- * the request's claims, and methods that verify a token where middleware cannot run.
- */
-export interface Guard<T = Claims, Anonymous = never, User = unknown> {
-  (req: IncomingMessage, res: ServerResponse, next: Next): void;
-  /**
-   * Returns the claims of the request's token, or `undefined` if the request is anonymous, for
-   * example on a public route. Throws a `ConfigError` if this guard has not let the request in, for
-   * example because you did not mount the guard before the route.
-   */
-  claims(req: IncomingMessage | Request): T | Anonymous;
-  /**
-   * Returns the user that `loadUser` found for the request, or `undefined` if the guard let the
-   * request in as anonymous. Throws a `ConfigError` if the guard has no `loadUser`, or has not let
-   * the request in.
-   */
-  user(req: IncomingMessage | Request): User | Anonymous;
-  /**
-   * Finds and verifies the token of a Fetch `Request`, or of a Node request that comes without a
-   * `res` object, such as a WebSocket upgrade. Rejects with a `JwtError` if the token is missing or
-   * refused. After a successful call, you can pass the request to `guard.claims`, `guard.user` and
-   * route rules.
-   * @see docs/reference/guard.md#without-middleware
-   */
-  verifyRequest(req: IncomingMessage | Request): Promise<VerifiedUser<T, User>>;
-  /**
-   * Verifies a token that you already have, such as one from a Socket.IO handshake. Rejects with a
-   * `JwtError` if the token is missing or refused. The guard passes the optional `req` to callbacks
-   * such as `loadUser`.
-   * @see docs/reference/guard.md#without-middleware
-   */
-  verifyToken(
-    token: string | null | undefined,
-    req?: IncomingMessage | Request,
-  ): Promise<VerifiedUser<T, User>>;
-  /**
-   * Middleware that serves a public JSON document at `/.well-known/oauth-protected-resource`. The
-   * document is made from the guard's `resource` option, and tells OAuth clients where to get a
-   * token. Every other request goes on to `next`. A guard on the whole app serves the document
-   * itself. If your guard is mounted only on a path such as `/api`, add `app.use(guard.metadata)`.
-   * @see docs/guides/resource-metadata.md
-   */
-  metadata: Middleware;
-  /**
-   * Puts the guard in front of a plain `node:http` handler, and returns a listener for
-   * `createServer`. The handler runs only for requests that the guard lets in. `wrap` does not
-   * catch your handler's errors, which can end the process, so catch them inside the handler.
-   * @see docs/guides/frameworks/node-http.md
-   */
-  wrap<Req extends IncomingMessage, Res extends ServerResponse>(
-    handler: (req: Req, res: Res) => unknown,
-  ): (req: Req, res: Res) => void;
+function withoutMetadata(): never {
+  throw new ConfigError('guard.metadata needs the option `resource`.');
 }
 
-function contextOf(settings: GuardSettings, method: string, req: object): AuthContext {
-  checkIsRequest(method, req);
-  const context = findContext(req, settings);
-  if (context && !isRefused(context)) return context;
-  throw new ConfigError(
-    'This guard has not passed the request, so it has no claims or user for it. Mount the guard ' +
-      'before the route, or first await guard.verifyRequest(req).',
-  );
-}
-
-/** Runs the check without a response. A refusal is thrown to the caller, with its challenge. */
-async function checkForCaller(
-  settings: GuardSettings,
-  req: IncomingMessage,
-  given?: { token: unknown },
-): Promise<Pass> {
-  try {
-    const pass = await checkWithoutResponse(settings, req, given);
-    await settings.report?.(req, 'passed', 'The token is valid.');
-    return pass;
-  } catch (thrown) {
-    addChallenge(thrown, settings, [req]);
-    await settings.report?.(req, 'refused', thrown);
-    throw toError(thrown);
-  }
-}
-
-function toResult<T, User>({ verified, token, user }: Pass): VerifiedUser<T, User> {
-  const result = toVerifiedToken<T>(verified, token);
-  return (user === undefined ? result : { ...result, user }) as VerifiedUser<T, User>;
-}
-
-const withoutMetadata: Middleware = (req, res, next) => {
-  answerFailure(new ConfigError('guard.metadata needs the option `resource`.'), req, res, next);
-};
-
-function createMiddleware(settings: GuardSettings): Middleware {
-  const steps = stepsOf(settings);
-  // `next` runs outside the check, so a later handler's error is never taken for a refusal.
-  const check: Middleware = (req, res, given) => {
-    checkIsMounted(req);
-    const next = requireNext(req, res, given);
-    makeCheapToExtend(req);
-    void attempt(
-      () => checkRequest(settings, steps, req, res),
-      (outcome) => (outcome === 'answered' ? sendNoContent(res) : next()),
-      (thrown) => refuse(settings, thrown, [req, res, next]),
-    );
-  };
-  const { metadata } = settings;
+/** The metadata document needs no token, since the guard's own challenges point clients to it. */
+function servingMetadata({ metadata }: GuardSettings, check: Handler): Handler {
   if (!metadata) return check;
-  // The metadata document needs no token, since the guard's own challenges point clients to it.
-  return (req, res, next) => (metadata.isAskedFor(req) ? metadata.serve : check)(req, res, next);
+  return (exchange) => (metadata.isAskedFor(exchange.request) ? metadata.serve : check)(exchange);
 }
 
-export function createGuard<T, User = unknown>(settings: GuardSettings): Guard<T, never, User> {
-  const guard = createMiddleware(settings);
+export function createGuardCore(settings: GuardSettings): GuardCore {
   let calls = 0;
-  const methods: Pick<Guard<T, never, User>, keyof Guard> = {
-    metadata: settings.metadata?.serve ?? withoutMetadata,
-    claims: (req) => contextOf(settings, 'guard.claims', req).verified?.claims as T,
-    user(req) {
-      if (settings.loadUser) return contextOf(settings, 'guard.user', req).user as User;
-      throw new ConfigError('guard.user needs the option `loadUser`. Or use guard.claims.');
-    },
-    async verifyRequest(req) {
-      if (typeof req === 'string') {
-        throw new ConfigError(
-          'guard.verifyRequest takes a request, but got a string. For a token, use guard.verifyToken.',
-        );
-      }
-      checkIsRequest('guard.verifyRequest', req);
+  return {
+    settings,
+    handle: servingMetadata(settings, createHandler(settings, MIDDLEWARE_STEPS)),
+    handleWithoutResponse: servingMetadata(settings, createHandler(settings, CALL_STEPS)),
+    serveMetadata: settings.metadata?.serve ?? withoutMetadata,
+    async verifyRequest(request) {
       const call = ++calls;
       let pass: Pass | undefined;
       try {
-        pass = await checkForCaller(settings, inNodeShape(req));
-        return toResult(pass);
+        return (pass = await checkForCaller(settings, { request, outgoing: NO_RESPONSE }));
       } finally {
-        if (recordCall(req, settings, call, pass)) settings.onCall?.(req, pass);
+        recordCall(request, settings, call, pass);
       }
     },
-    async verifyToken(token, req = emptyRequest()) {
-      checkIsRequest('After the token, guard.verifyToken', req);
-      return toResult(await checkForCaller(settings, inNodeShape(req), { token }));
-    },
-    wrap(handler) {
-      callback(handler, 'handler');
-      return (req, res) =>
-        guard(req, res, (error) => {
-          if (error === undefined) handler(req, res);
-          else answerUnhandled(req, res, error);
-        });
-    },
+    verifyToken: (token, request) =>
+      checkForCaller(settings, { request, outgoing: NO_RESPONSE, token }),
   };
-  return Object.assign(guard, methods);
-}
-
-/**
- * Makes a guard: middleware that verifies each request's token and puts the token's claims on
- * `req.user`. The guard answers 401 if the token is missing or invalid. Set `issuer` and `audience`
- * to have the guard check who made the token and which API it is for. This guard still accepts a
- * token after its user has logged out. To refuse such tokens, use `sessions.middleware`.
- * @example
- * ```ts
- * import { jwtMiddleware } from 'jwtgate';
- *
- * const guard = jwtMiddleware({ key: process.env.JWT_SECRET, algorithm: 'HS256' });
- *
- * app.get('/me', guard, (req, res) => res.json({ id: guard.claims(req).sub }));
- * ```
- */
-export function jwtMiddleware<T = Claims, User = unknown>(
-  options: MiddlewareOptions<T, User> & { credentialsOptional?: false },
-): Guard<T, never, User>;
-/** Makes a guard with `credentialsOptional`, whose `claims` and `user` may return `undefined`. */
-export function jwtMiddleware<T = Claims, User = unknown>(
-  options: MiddlewareOptions<T, User>,
-): Guard<T, undefined, User>;
-export function jwtMiddleware<T, User>(options: MiddlewareOptions<T, User>): Guard<T, never, User> {
-  checkOptions('jwtMiddleware', options, MIDDLEWARE_CHECKS);
-  return createGuard(resolveGuardOptions(options));
 }

@@ -1,20 +1,73 @@
 import type { IncomingMessage } from 'node:http';
 import { URL } from 'node:url';
 import { ConfigError } from '../base/errors';
-import { toList } from '../base/values';
-import { checkIsMounted, checkIsResponse } from '../http/arguments';
-import { bearerMethodsOf } from './extractors';
-import { wholePathOf } from '../http/paths';
-import {
-  answerFailure,
-  requireMethod,
-  requireNext,
-  sendNoContent,
-  sendPublicJson,
-} from '../http/respond';
-import type { Extractor, Middleware } from '../http/types';
+import { checkOptions, expecting, text } from '../base/option-checks';
+import type { Check, OptionChecks } from '../base/option-checks';
+import { isList, toList, type OneOrMany } from '../base/values';
 import type { Dpop } from '../binding/dpop';
-import type { ResourceOptions } from '../binding/options';
+import { publicUrl, publicUrls } from '../binding/options';
+import { publicJson, refusing, requireMethod } from '../http/answers';
+import type { Extractor } from '../http/callbacks';
+import { isWord } from '../http/challenge';
+import type { Handler } from '../http/exchange';
+import { wholePathOf } from '../http/requests';
+import { bearerMethodsOf } from './extractors';
+
+/**
+ * The guard's `resource` option: the content of the metadata document (RFC 9728) that tells OAuth
+ * clients how to get a token for your API.
+ */
+export interface ResourceOptions {
+  /**
+   * The public URL that identifies your API, such as `'https://api.example.com'`. The guard then
+   * serves its metadata document at `https://api.example.com/.well-known/oauth-protected-resource`.
+   * This option does not check a token's `aud` claim: set `audience` for that check.
+   * @see docs/guides/resource-metadata.md
+   */
+  url: string | undefined;
+  /**
+   * The issuer URLs of the providers from which a client can get a token for your API. The metadata
+   * document only lists these issuers: they do not change which tokens the guard accepts.
+   * @defaultValue none in `jwtMiddleware`; the value of `issuer` in `mcpAuth`
+   */
+  authorizationServers?: OneOrMany<string | undefined>;
+  /**
+   * The scopes that the metadata document lists as available to clients. The guard does not require
+   * a token to have these scopes. To require a scope, use `requireScopes`.
+   * @defaultValue none
+   */
+  scopes?: readonly string[];
+  /**
+   * A name for your API that a client can show to people. The metadata document publishes the name
+   * as `resource_name`.
+   * @defaultValue none
+   */
+  name?: string;
+  /**
+   * The public URL of the metadata document. Set this option if a gateway sends your app only the
+   * paths under a prefix such as `/prod`, because clients then cannot reach the default address.
+   * @defaultValue `/.well-known/oauth-protected-resource` between your API URL's host and path
+   * @see docs/guides/resource-metadata.md#behind-a-gateway
+   */
+  metadataUrl?: string | undefined;
+}
+
+export const scopeList: Check = expecting(
+  "a list of scopes in ASCII with no spaces, such as ['read', 'write']",
+  (value) => isList(value) && [...value].every(isWord),
+);
+
+const RESOURCE_CHECKS: OptionChecks<ResourceOptions> = {
+  url: publicUrl,
+  authorizationServers: publicUrls,
+  scopes: scopeList,
+  name: text,
+  metadataUrl: publicUrl,
+};
+
+export const resourceCheck: Check = (value) => {
+  checkOptions('`resource`', value, RESOURCE_CHECKS, ['url']);
+};
 
 /** The ways in which a guard accepts tokens, which its metadata document lists. */
 interface Accepted {
@@ -23,11 +76,11 @@ interface Accepted {
   hasCertificates: boolean;
 }
 
-/** A guard's metadata document (RFC 9728): its URL, and middleware that serves it. */
+/** A guard's metadata document (RFC 9728): its URL, and a handler that serves it. */
 export interface Metadata {
   url: string;
   isAskedFor: (req: IncomingMessage) => boolean;
-  serve: Middleware;
+  serve: Handler;
 }
 
 function unlessEmpty<T>(list: readonly T[] = []): readonly T[] | undefined {
@@ -76,26 +129,15 @@ export function createMetadata(resource: ResourceOptions, accepted: Accepted): M
   if (metadataUrl) paths.push(...pathsBehindGateway(metadataUrl, pathname));
   const body = JSON.stringify(toDocument(resource, accepted));
 
-  function isAskedFor(req: IncomingMessage): boolean {
-    checkIsMounted(req);
-    return paths.includes(wholePathOf(req));
-  }
-
-  const serve: Middleware = (req, res, next) => {
-    if (!isAskedFor(req)) return requireNext(req, res, next)();
-    try {
-      checkIsResponse(res);
-      res.setHeader('Access-Control-Allow-Origin', '*');
-      requireMethod(req, 'GET', 'HEAD', 'OPTIONS');
-    } catch (error) {
-      return answerFailure(error, req, res, next);
-    }
-    if (req.method === 'OPTIONS') {
-      // Answers the CORS preflight that browsers make, because MCP clients send a custom header.
-      res.setHeader('Access-Control-Allow-Headers', '*');
-      return sendNoContent(res);
-    }
-    sendPublicJson(res, body);
-  };
+  const isAskedFor = (req: IncomingMessage): boolean => paths.includes(wholePathOf(req));
+  const serve = refusing({}, (exchange) => {
+    const { request, outgoing } = exchange;
+    if (!isAskedFor(request)) return undefined;
+    outgoing.setHeader('Access-Control-Allow-Origin', '*');
+    requireMethod(request, 'GET', 'HEAD', 'OPTIONS');
+    if (request.method !== 'OPTIONS') return publicJson(exchange, body);
+    // Answers the CORS preflight that browsers make, because MCP clients send a custom header.
+    return { status: 204, headers: { 'Access-Control-Allow-Headers': '*' } };
+  });
   return { url: metadataUrl ?? origin + path, isAskedFor, serve };
 }

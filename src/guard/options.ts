@@ -1,18 +1,28 @@
+import type { IncomingMessage } from 'node:http';
+import type { Callback } from '../base/maybe-async';
 import { callback, checkedWhenRead, expecting, isFunction, oneOf } from '../base/option-checks';
 import type { Check, OptionChecks } from '../base/option-checks';
 import { quote } from '../base/text';
+import { isText, type OneOrMany } from '../base/values';
 import { warn } from '../base/warnings';
+import { certificateCheck, dpopCheck } from '../binding/options';
+import type { CertificateOptions, DpopOptions } from '../binding/options';
+import type { ErrorHandler, Extractor } from '../http/callbacks';
+import { realmCheck } from '../http/challenge';
 import type { Claims } from '../token/types';
 import { VERIFIER_CHECKS, type VerifierOptions } from '../token/verify/options';
-import { isText, type OneOrMany } from '../base/values';
-import { realmCheck } from '../http/challenge';
 import type { DebugOption } from './debug';
-import type { LoadUser } from './load-user';
-import type { PublicRoute } from './public-routes';
 import { extractorCheck } from './extractors';
-import { certificateCheck, dpopCheck, resourceCheck } from '../binding/options';
-import type { CertificateOptions, DpopOptions, ResourceOptions } from '../binding/options';
-import type { ErrorHandler, Extractor } from '../http/types';
+import { resourceCheck, type ResourceOptions } from './metadata';
+import type { PublicRoute } from './public-routes';
+
+/**
+ * Finds the user of a token that has passed every check. A falsy result means that there is none.
+ */
+type LoadUser<T, User> = Callback<
+  [claims: T, req: IncomingMessage],
+  User | false | null | undefined
+>;
 
 /** Options of {@link jwtMiddleware}. */
 export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierOptions<T> {

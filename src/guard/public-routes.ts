@@ -4,7 +4,7 @@ import { andThen, findFirst, type Callback, type MaybePromise } from '../base/ma
 import { isFunction } from '../base/option-checks';
 import { quote } from '../base/text';
 import { toList, typeName, type OneOrMany } from '../base/values';
-import { pathOf } from '../http/paths';
+import { pathOf } from '../http/requests';
 
 /**
  * An entry of the `except` option: a pattern such as `'/health'`, `'POST /login'`, `'/docs/**'` or

@@ -1,31 +1,19 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../base/errors';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
-import { isFunction, refuseUncalled } from '../base/option-checks';
+import { refuseUncalled } from '../base/option-checks';
 import { quote } from '../base/text';
-import { explainAnswer } from '../token/verify/callbacks';
-import type { ParsedToken } from '../token/parsed-token';
-import { checkRule, checkSome, membersOfClaim } from '../token/claim-rules';
-import type { Rule } from '../token/types';
 import { isText, own } from '../base/values';
-import { checkIsMounted, checkIsResponse } from '../http/arguments';
-import { inNodeShape } from '../http/fetch-request';
-import { requireNext } from '../http/respond';
 import { DEFAULT_REALM, isWord, type Demands } from '../http/challenge';
+import type { Answer, Handler } from '../http/exchange';
+import { checkRule, checkSome, membersOfClaim } from '../token/claim-rules';
+import type { ParsedToken } from '../token/parsed-token';
+import type { Rule } from '../token/types';
+import { explainAnswer } from '../token/verify/callbacks';
 import { findContext, isRefused, type AuthContext, type RuleSettings } from './context';
-import { refuse } from './refuse';
-import type { Next } from '../http/types';
+import { refuse } from './refusals';
 
-/**
- * Middleware that checks the token of a request that a guard has let in. If you call it as
- * `rule(req, undefined, next)`, it refuses by calling `next(error)` instead of sending a response.
- */
-export type RouteRule = {
-  // Declared as a method, so that the type stays interchangeable with `Middleware`.
-  method(req: IncomingMessage | Request, res: ServerResponse | undefined, next: Next): void;
-}['method'];
-
-function explainMissing(context: AuthContext | undefined): string {
+function explainNoPass(context: AuthContext | undefined): string {
   if (!context) return 'No guard has passed this request. Mount jwtMiddleware before the rule.';
   return isRefused(context)
     ? 'The latest verifyRequest refused this request.'
@@ -36,43 +24,23 @@ function explainMissing(context: AuthContext | undefined): string {
 export function behindGuard(
   check: (parsed: ParsedToken, req: IncomingMessage, guard: RuleSettings) => MaybePromise<void>,
   demands?: Demands,
-): RouteRule {
-  return (request, response, given) => {
-    checkIsMounted(request);
-    // Catches the mistake `anyOf(requireScopes('a'))`, which calls this with claims and a request.
-    if (!isFunction(given)) checkIsResponse(response);
-    const req = inNodeShape(request);
-    const res = response as ServerResponse;
-    const next = requireNext(req, res, given);
-    const context = findContext(request);
+): Handler {
+  return (exchange) => {
+    const context = findContext(exchange.request);
     const { verified, guard } = context ?? {};
     const run = (): MaybePromise<void> => {
-      if (verified) return check(verified.parsed, req, guard as RuleSettings);
-      throw new JwtError('token_missing', { detail: explainMissing(context) });
+      if (verified) return check(verified.parsed, exchange.request, guard as RuleSettings);
+      throw new JwtError('token_missing', { detail: explainNoPass(context) });
     };
-    void attempt(
+    return attempt<unknown, Answer | undefined>(
       run,
-      () => next(),
-      (thrown) => {
-        const errorHandler = response && guard?.errorHandler;
-        const settings = { realm: DEFAULT_REALM, ...guard, errorHandler };
-        refuse(settings, thrown, [req, res, next], verified && demands);
-      },
+      () => undefined,
+      (thrown) => refuse(guard ?? { realm: DEFAULT_REALM }, thrown, exchange, verified && demands),
     );
   };
 }
 
-/**
- * Makes a route rule that answers 403 `forbidden` unless `rule` returns `true` for the token's
- * claims. Mount it after a guard.
- * @example
- * ```ts
- * import { claimIncludes, requireClaims } from 'jwtgate';
- *
- * app.get('/admin', requireClaims(claimIncludes('roles', 'admin')), handler);
- * ```
- */
-export function requireClaims(rule: Rule): RouteRule {
+export function claimsRule(rule: Rule): Handler {
   refuseUncalled('requireClaims', rule);
   checkRule(rule, 'rule');
   return behindGuard((parsed, req) =>
@@ -99,13 +67,13 @@ export function checkAllScopes(claims: object, scopes: readonly string[]): void 
   if (missing.length > 0) throw insufficientScope(`lacks ${quote(missing)}`, granted);
 }
 
-function checkAnyScope(claims: object, scopes: readonly string[]): void {
+export function checkAnyScope(claims: object, scopes: readonly string[]): void {
   const granted = scopesOf(claims);
   if (scopes.some((scope) => granted.includes(scope))) return;
   throw insufficientScope(`needs one of ${quote(scopes)}`, granted);
 }
 
-function scopeRule(owner: string, scopes: string[], check: typeof checkAllScopes): RouteRule {
+export function scopeRule(owner: string, scopes: string[], check: typeof checkAllScopes): Handler {
   refuseUncalled(owner, scopes[0]);
   checkSome(owner, 'scope', scopes);
   if (!scopes.every(isWord)) {
@@ -114,32 +82,4 @@ function scopeRule(owner: string, scopes: string[], check: typeof checkAllScopes
     );
   }
   return behindGuard(({ claims }) => check(claims, scopes), { scopes });
-}
-
-/**
- * Makes a route rule that answers 403 `insufficient_scope` unless the token has all of the given
- * scopes. Mount it after a guard.
- * @example
- * ```ts
- * import { requireScopes } from 'jwtgate';
- *
- * app.delete('/orders/:id', requireScopes('orders:write'), handler);
- * ```
- */
-export function requireScopes(...scopes: string[]): RouteRule {
-  return scopeRule('requireScopes', scopes, checkAllScopes);
-}
-
-/**
- * Makes a route rule that answers 403 `insufficient_scope` unless the token has at least one of the
- * given scopes. Mount it after a guard.
- * @example
- * ```ts
- * import { requireAnyScope } from 'jwtgate';
- *
- * app.get('/orders', requireAnyScope('orders:read', 'orders:write'), handler);
- * ```
- */
-export function requireAnyScope(...scopes: string[]): RouteRule {
-  return scopeRule('requireAnyScope', scopes, checkAnyScope);
 }

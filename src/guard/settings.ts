@@ -1,26 +1,27 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { createClock } from '../base/clock';
 import type { JwtErrorCode } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import { toList } from '../base/values';
+import { createBindingCheck, createBindingWarning, type BindingCheck } from '../binding/binding';
+import { createDpop, type Dpop } from '../binding/dpop';
+import type { Extractor } from '../http/callbacks';
+import { DEFAULT_REALM } from '../http/challenge';
+import type { Exchange } from '../http/exchange';
 import type { ParsedToken } from '../token/parsed-token';
 import { createAudienceWarning, type AudienceWarning } from '../token/verify/audience-warning';
 import type { InternalRules } from '../token/verify/options';
 import { createTokenVerifier } from '../token/verify/verifier';
 import type { VerifyToken } from '../token/verify/verify-token';
-import { createBindingCheck, createBindingWarning, type BindingCheck } from '../binding/binding';
-import { createDpop, type Dpop } from '../binding/dpop';
-import { createMetadata, type Metadata } from './metadata';
-import type { Extractor } from '../http/types';
-import { DEFAULT_REALM } from '../http/challenge';
-import type { Pass, RuleSettings } from './context';
+import type { RuleSettings } from './context';
 import { createReport } from './debug';
 import { fromAuthHeader } from './extractors';
+import { createMetadata, type Metadata } from './metadata';
 import type { MiddlewareOptions } from './options';
 import { createPublicTest } from './public-routes';
 
 /** A token that the verifier has refused. */
-export interface Refusal {
+export interface RefusedToken {
   token: string;
   thrown: unknown;
 }
@@ -38,11 +39,7 @@ export const KEY_CODES: readonly JwtErrorCode[] = [
 /** What sessions with cookies add to the steps of a guard. */
 export interface CookieSession {
   /** Renews the cookies if the access token is missing or stale, and returns the new token. */
-  renew(
-    req: IncomingMessage,
-    res: ServerResponse,
-    refusal: Refusal | undefined,
-  ): MaybePromise<string | undefined>;
+  renew(exchange: Exchange, refused: RefusedToken | undefined): MaybePromise<string | undefined>;
   /**
    * Whether the token came from the access cookie. With no token: whether a session cookie came.
    */
@@ -50,7 +47,7 @@ export interface CookieSession {
   /** Says why a request may have no session cookie, as a sentence for `detail`. */
   explainAbsence(req: IncomingMessage): string;
   /** Returns the error for a refused token. Its `detail` says what may be wrong with the cookie. */
-  explainRefusal(refusal: Refusal, req: IncomingMessage): unknown;
+  explainRefusal(refused: RefusedToken, req: IncomingMessage): unknown;
 }
 
 /** A guard's options, resolved once. */
@@ -61,17 +58,11 @@ export interface GuardSettings extends RuleSettings {
   hasOwnExtractors: boolean;
   verifyToken: VerifyToken;
   warnOfAudience: AudienceWarning;
-  session: CookieSession | undefined;
+  /** For a session guard: throws unless the token's login is alive. */
+  checkLogin?: (parsed: ParsedToken, req: IncomingMessage) => MaybePromise<void>;
+  cookies?: CookieSession | undefined;
   checkBinding: BindingCheck | undefined;
   metadata: Metadata | undefined;
-  /** For `mcpAuth`: throws unless the token has the scopes that every request needs. */
-  checkScopes?: (parsed: ParsedToken) => void;
-  /**
-   * For `mcpAuth`: called for each request that the middleware lets in, with no pass if anonymous.
-   */
-  onAttach?: (req: object, pass: Pass | undefined) => void;
-  /** For `mcpAuth`: called with each result of `verifyRequest`, with no pass after a refusal. */
-  onCall?: (req: object, pass: Pass | undefined) => void;
   loadUser: MiddlewareOptions<unknown>['loadUser'];
   credentialsOptional: boolean | 'ignoreInvalid';
 }
@@ -95,7 +86,6 @@ function bindingCheckFor(
 
 export function resolveGuardOptions(
   options: MiddlewareOptions<unknown> & InternalRules,
-  session?: CookieSession,
 ): GuardSettings {
   const {
     except,
@@ -123,7 +113,6 @@ export function resolveGuardOptions(
     onOptions,
     extractors,
     hasOwnExtractors: extractor !== undefined,
-    session,
     dpop,
     checkBinding: bindingCheckFor(options, dpop),
     metadata: resource && createMetadata(resource, accepted),

@@ -5,10 +5,11 @@ import { andThen } from '../base/maybe-async';
 import { checkOptions, expecting, type OptionChecks } from '../base/option-checks';
 import { quote } from '../base/text';
 import { own, toList, typeName, type OneOrMany } from '../base/values';
-import { isWord } from '../http/challenge';
-import { behindGuard, type RouteRule } from './route-rules';
 import { refuseUnset } from '../binding/options';
 import { CLOCK_SKEW } from '../binding/refusals';
+import { isWord } from '../http/challenge';
+import type { Handler } from '../http/exchange';
+import { behindGuard } from './route-rules';
 
 /** Options of {@link requireAuthentication}. Set `maxAge`, `acr` or both. */
 export interface AuthenticationOptions {
@@ -78,19 +79,7 @@ function checkAge(time: number, now: number, maxAge: number): void {
   );
 }
 
-/**
- * Makes a route rule for step-up authentication (RFC 9470). The rule answers 401
- * `authentication_insufficient` if the user authenticated too long ago, or by a method that you do
- * not accept. The rule does not verify the token, so mount a guard before the rule.
- * @example
- * ```ts
- * import { requireAuthentication } from 'jwtgate';
- *
- * app.post('/payouts', requireAuthentication({ maxAge: '5m', acr: 'mfa' }), handler);
- * ```
- * @see docs/guides/step-up.md
- */
-export function requireAuthentication(options: AuthenticationOptions): RouteRule {
+export function stepUpRule(options: AuthenticationOptions): Handler {
   checkOptions('requireAuthentication', options, CHECKS);
   refuseUnset(options, 'maxAge', 'acr');
   const maxAge = options.maxAge === undefined ? undefined : Math.floor(toSeconds(options.maxAge));

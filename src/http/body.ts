@@ -2,10 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import { finished } from 'node:stream';
 import { TextDecoder } from 'node:util';
 import { ConfigError, JwtError } from '../base/errors';
-import { toBytes } from '../keys/read/read-key';
-import { isTooDeep } from '../token/json';
 import { isObject, isText, own } from '../base/values';
 import { warningOnce } from '../base/warnings';
+import { toBytes } from '../keys/read/read-key';
+import { isTooDeep } from '../token/json';
+import { RequestNote } from './request-state';
 
 const MAX_BODY_BYTES = 16 * 1024;
 const MAX_BODY_DEPTH = 256;
@@ -28,7 +29,7 @@ export type Fields = Record<string, unknown>;
 /**
  * Requests whose body jwtgate has read itself, so that other middleware is not blamed for its loss.
  */
-const collected = new WeakSet<IncomingMessage>();
+const collected = new RequestNote<true>();
 
 const warnOfLostBody = warningOnce('body_unreadable');
 
@@ -41,7 +42,7 @@ function tooLarge(): JwtError {
 }
 
 function collect(req: IncomingMessage): Promise<Buffer> {
-  collected.add(req);
+  collected.set(req, true);
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let length = 0;
@@ -66,11 +67,11 @@ function collect(req: IncomingMessage): Promise<Buffer> {
  * U+FFFD, and so change a password.
  */
 function parseForm(text: string): Fields {
-  const decode = (part: string): string =>
+  const unescape = (part: string): string =>
     part.replaceAll('+', ' ').replace(/(%[0-9a-f]{2})+/gi, decodeURIComponent);
   const fields = Object.create(null) as Fields;
   for (const pair of text.split('&')) {
-    const [name = '', ...value] = pair.split('=').map(decode);
+    const [name = '', ...value] = pair.split('=').map(unescape);
     // A repeated field becomes a list, which `requireText` refuses.
     fields[name] = name in fields ? [] : value.join('=');
   }
@@ -115,7 +116,7 @@ function isEmpty(body: unknown): boolean {
 }
 
 export function isBodyLost(req: IncomingMessage & { body?: unknown }): boolean {
-  return req.readableEnded && req.readableDidRead && req.body === undefined && !collected.has(req);
+  return req.readableEnded && req.readableDidRead && req.body === undefined && !collected.get(req);
 }
 
 async function readBody(req: IncomingMessage & { body?: unknown }): Promise<unknown> {

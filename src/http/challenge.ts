@@ -1,6 +1,7 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { JwtError, type JwtErrorCode } from '../base/errors';
-import { expecting, isFunction, type Check } from '../base/option-checks';
+import { expecting, type Check } from '../base/option-checks';
+import type { Exchange, Outgoing } from './exchange';
 
 export const DEFAULT_REALM = 'api';
 export const EXPOSE_HEADERS = 'Access-Control-Expose-Headers';
@@ -51,9 +52,8 @@ export function hasDpopScheme({ headers }: Partial<IncomingMessage>): boolean {
 }
 
 /** A value for `EXPOSE_HEADERS` that keeps what the app's CORS middleware has exposed. */
-export function exposing(res: Partial<ServerResponse> | undefined, ...names: string[]): string {
-  const earlier = isFunction(res?.getHeader) ? res.getHeader(EXPOSE_HEADERS) : undefined;
-  return [earlier ?? [], names].flat().join(', ');
+export function exposing(outgoing: Outgoing, ...names: string[]): string {
+  return [outgoing.getHeader(EXPOSE_HEADERS) ?? [], names].flat().join(', ');
 }
 
 function format(scheme: string, parameters: Parameters): string {
@@ -112,7 +112,7 @@ function challengesFor(
 export function addChallenge(
   thrown: unknown,
   settings: ChallengeSettings,
-  [req, res]: readonly [IncomingMessage, ServerResponse?],
+  { request, outgoing }: Exchange,
   demands: Demands = {},
 ): void {
   if (!(thrown instanceof JwtError)) return;
@@ -123,13 +123,13 @@ export function addChallenge(
     thrown,
     describe(thrown, error, settings),
     settings,
-    req,
+    request,
     demands,
   );
 
   // Exposes the challenges that say what to do next, so that a page on another origin can read them.
-  if (settings.dpop) headers[EXPOSE_HEADERS] = exposing(res, 'WWW-Authenticate', 'DPoP-Nonce');
+  if (settings.dpop) headers[EXPOSE_HEADERS] = exposing(outgoing, 'WWW-Authenticate', 'DPoP-Nonce');
   else if (settings.metadata || code === 'authentication_insufficient') {
-    headers[EXPOSE_HEADERS] = exposing(res, 'WWW-Authenticate');
+    headers[EXPOSE_HEADERS] = exposing(outgoing, 'WWW-Authenticate');
   }
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { parseCookie } from 'cookie';
 import { JwtError } from '../base/errors';
-import { headersOf } from './arguments';
+import { headersOf } from './requests';
 
 export const JOINED_BY_COMMA =
   'The Cookie header joins cookies with a comma. This happens when a React Native app copies ' +
@@ -11,7 +11,7 @@ export const JOINED_BY_COMMA =
 /**
  * Unquotes and decodes a value. RFC 6265 allows quotes, and servers in other languages write them.
  */
-function decode(raw: string): string {
+function unquote(raw: string): string {
   const value = raw.startsWith('"') && raw.endsWith('"') ? raw.slice(1, -1) : raw;
   try {
     return value.includes('%') ? decodeURIComponent(value) : value;
@@ -23,7 +23,7 @@ function decode(raw: string): string {
 function valuesIn(pairs: readonly string[], name: string): string[] {
   const values: string[] = [];
   for (const pair of pairs) {
-    const value = pair.includes(name) && parseCookie(pair, { decode })[name];
+    const value = pair.includes(name) && parseCookie(pair, { decode: unquote })[name];
     if (value) values.push(value);
   }
   return values;

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { identityOf } from './fetch-request';
+import { fetchRequestOf } from './requests';
 
 // What the client asked for, before any proxy. These headers need no `trust proxy`: a page of another
 // origin cannot set them without a preflight, and a client that forges them misleads only itself.
@@ -31,8 +31,8 @@ export function isOverTls(req: IncomingMessage): boolean {
   if (scheme !== undefined) return isTlsScheme(scheme);
   // Behind a proxy, the socket says nothing about the client's own connection.
   if (req.headers['x-forwarded-for'] ?? req.headers.forwarded) return false;
-  const original = identityOf(req);
-  if (original !== req) return isTlsScheme((original as Request).url);
+  const original = fetchRequestOf(req);
+  if (original) return isTlsScheme(original.url);
   return (req.socket as { encrypted?: boolean } | undefined)?.encrypted === true;
 }
 

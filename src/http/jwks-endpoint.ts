@@ -1,12 +1,11 @@
 import { ConfigError } from '../base/errors';
+import { checkedWhenRead, checkOptions, flag, type OptionChecks } from '../base/option-checks';
+import { toList, type OneOrMany } from '../base/values';
 import { algorithmNamed, type AlgorithmName } from '../keys/algorithms/signing';
 import { toPublicJwks } from '../keys/public-jwks';
 import type { KeyInput } from '../keys/types';
-import { checkedWhenRead, checkOptions, flag, type OptionChecks } from '../base/option-checks';
-import { toList, type OneOrMany } from '../base/values';
-import { checkIsResponse } from './arguments';
-import { answerFailure, requireMethod, sendPublicJson } from './respond';
-import type { RouteHandler } from './types';
+import { publicJson, refusing, requireMethod } from './answers';
+import type { Handler } from './exchange';
 
 /** Options of {@link jwksEndpoint}. */
 export interface JwksEndpointOptions {
@@ -35,18 +34,7 @@ const CHECKS: OptionChecks<JwksEndpointOptions> = {
   allowWeakKey: flag,
 };
 
-/**
- * Makes a route that publishes your public keys as a key set (JWKS), so that other services can
- * verify your tokens. The route asks for no token, and never publishes a secret or a private key.
- * @example
- * ```ts
- * import { jwksEndpoint } from 'jwtgate';
- *
- * const key = process.env.JWT_PRIVATE_KEY;
- * app.get('/.well-known/jwks.json', jwksEndpoint({ key, algorithm: 'ES256' }));
- * ```
- */
-export function jwksEndpoint(options: JwksEndpointOptions): RouteHandler {
+export function jwksRoute(options: JwksEndpointOptions): Handler {
   checkOptions('jwksEndpoint', options, CHECKS, ['algorithm']);
   const { key, allowWeakKey } = options;
   const algorithms = toList(options.algorithm).map(algorithmNamed);
@@ -57,13 +45,8 @@ export function jwksEndpoint(options: JwksEndpointOptions): RouteHandler {
   }
   const body = JSON.stringify(toPublicJwks(key, { purpose: 'verify', algorithms, allowWeakKey }));
 
-  return (req, res, next) => {
-    try {
-      requireMethod(req, 'GET', 'HEAD');
-      checkIsResponse(res);
-    } catch (error) {
-      return answerFailure(error, req, res, next);
-    }
-    sendPublicJson(res, body);
-  };
+  return refusing({}, (exchange) => {
+    requireMethod(exchange.request, 'GET', 'HEAD');
+    return publicJson(exchange, body);
+  });
 }

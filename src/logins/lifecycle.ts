@@ -58,19 +58,21 @@ function toDetails(details: unknown): Login['details'] {
   return JSON.parse(text) as Login['details'];
 }
 
+export interface LifecycleParts {
+  policy: LoginPolicy;
+  logins: LoginRepository;
+  revocations: Revocations;
+  accessTokens: AccessTokens;
+  clock: () => number;
+  emit: Emit | undefined;
+}
+
 /** Starts, finds and ends logins. It knows nothing of how their tokens travel. */
 export class LoginLifecycle {
   readonly audiences: Audiences;
 
-  constructor(
-    private readonly policy: LoginPolicy,
-    private readonly logins: LoginRepository,
-    private readonly revocations: Revocations,
-    private readonly accessTokens: AccessTokens,
-    private readonly clock: () => number,
-    private readonly emit: Emit | undefined,
-  ) {
-    this.audiences = new Audiences(policy.audiences);
+  constructor(private readonly parts: LifecycleParts) {
+    this.audiences = new Audiences(parts.policy.audiences);
   }
 
   async start(given: Claims, options: StartOptions, req: IncomingMessage): Promise<TokenPair> {
@@ -81,7 +83,7 @@ export class LoginLifecycle {
         `A login's claims need "sub", the user's id as a string, but it is ${typeName(claims.sub)}.`,
       );
     }
-    const [secret, now] = [randomSecret(), this.clock()];
+    const [secret, now] = [randomSecret(), this.parts.clock()];
     const begun = {
       id: newLoginId(claims.sub),
       audiences,
@@ -96,13 +98,13 @@ export class LoginLifecycle {
       ...begun,
       subject: claims.sub,
       authTime: Number.isFinite(claims.auth_time) ? (claims.auth_time as number) : undefined,
-      issuer: this.policy.issuer,
+      issuer: this.parts.policy.issuer,
       secretHash: hashSecret(secret),
       salt: randomSecret(),
       replaced: [],
       ...this.afterSigning(begun, claims, { access, secret }, now),
     };
-    await this.logins.add(login);
+    await this.parts.logins.add(login);
     return { access, login, secret };
   }
 
@@ -112,10 +114,14 @@ export class LoginLifecycle {
     now: number,
     req: IncomingMessage,
   ): Promise<SignedToken> {
-    const counter = this.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
-    const maxSeconds = maxAccessSeconds(this.policy, login, now);
+    const counter = this.parts.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
+    const maxSeconds = maxAccessSeconds(this.parts.policy, login, now);
     const aud = this.audiences.forToken(claims.aud, login.audiences);
-    return this.accessTokens.sign({ ...claims, aud, sid: login.id, ...counter }, maxSeconds, req);
+    return this.parts.accessTokens.sign(
+      { ...claims, aud, sid: login.id, ...counter },
+      maxSeconds,
+      req,
+    );
   }
 
   afterSigning(
@@ -125,22 +131,22 @@ export class LoginLifecycle {
     now: number,
   ): AfterSigning {
     return {
-      claims: this.accessTokens.pack(claims),
+      claims: this.parts.accessTokens.pack(claims),
       claimsExp: claims.exp === undefined ? undefined : access.claims.exp,
-      ...ownershipMarks(this.policy, access.token, secret),
-      ...refreshedTimes(this.policy, login, now),
+      ...ownershipMarks(this.parts.policy, access.token, secret),
+      ...refreshedTimes(this.parts.policy, login, now),
     };
   }
 
   /** The live login that issued this refresh token, be it the current one or not. */
   async find(text: string): Promise<{ token: RefreshToken; login: Login } | undefined> {
     const token = parseRefreshToken(text);
-    const login = await this.logins.find(token?.id);
+    const login = await this.parts.logins.find(token?.id);
     return token && login && this.hasIssued(login, token) ? { token, login } : undefined;
   }
 
   hasIssued(login: Login, token: RefreshToken): boolean {
-    return isGenuine(token, login) && belongsTo(login, this.policy);
+    return isGenuine(token, login) && belongsTo(login, this.parts.policy);
   }
 
   /**
@@ -152,16 +158,16 @@ export class LoginLifecycle {
     type: 'logout' | 'revoked' | 'reuse',
     req?: IncomingMessage,
   ): Promise<boolean> {
-    const isEnded = await this.logins.remove(id);
-    if (isEnded) this.emit?.({ type, sub: subject, sid: id, req });
+    const isEnded = await this.parts.logins.remove(id);
+    if (isEnded) this.parts.emit?.({ type, sub: subject, sid: id, req });
     return isEnded;
   }
 
   revoke(id: string): Promise<void> {
-    return this.logins.paced(id, async () => {
+    return this.parts.logins.paced(id, async () => {
       // Only the event needs the subject, so a record that cannot be read is removed all the same.
       const login = await attempt(
-        () => this.emit && this.logins.find(id),
+        () => this.parts.emit && this.parts.logins.find(id),
         (found) => found,
         () => undefined,
       );
@@ -170,14 +176,14 @@ export class LoginLifecycle {
   }
 
   revokeAll(subject: string, except: string | undefined): Promise<void> {
-    return this.revocations.revoke(subject, async () => {
-      if (except === undefined && !this.emit) await this.logins.removeAll(subject);
+    return this.parts.revocations.revoke(subject, async () => {
+      if (except === undefined && !this.parts.emit) await this.parts.logins.removeAll(subject);
       else await this.#revokeEach(subject, except);
     });
   }
 
   async #revokeEach(subject: string, except: string | undefined): Promise<void> {
-    const others = (await this.logins.idsToEnd(subject)).filter((id) => id !== except);
+    const others = (await this.parts.logins.idsToEnd(subject)).filter((id) => id !== except);
     // Ends the logins one at a time. Parallel calls would each hold a connection to wait for one
     // row's lock.
     for (const id of others) await this.end({ id, subject }, 'revoked');

@@ -2,19 +2,25 @@ import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../base/errors';
 import type { Callback } from '../base/maybe-async';
 import { pick, withoutUndefined } from '../base/values';
-import type { Emit } from './events';
 import { checkPlainClaims } from '../token/sign/payload';
 import type { Claims } from '../token/types';
-import { COUNTER_CLAIM, type AccessTokens, type ReadToken } from './access-tokens';
-import type { AfterSigning, LoginLifecycle, TokenPair } from './lifecycle';
+import { COUNTER_CLAIM, type ReadToken } from './access-tokens';
+import type { AfterSigning, LifecycleParts, LoginLifecycle, TokenPair } from './lifecycle';
 import type { LoginState } from './login-cache';
 import { whyForeign } from './ownership';
-import { passedLimit, type LoginPolicy } from './policy';
+import { passedLimit } from './policy';
 import type { Login, SessionClaims } from './record';
 import type { RefreshToken } from './refresh-token';
-import type { LoginRepository } from './repository';
 import { Retries } from './retries';
 import { awaitsSuccessor, isCurrent, isReused, rotate, startGraceBefore } from './rotation';
+
+// A refresh has two phases, and each writes the login's record once.
+//
+// 1. `refresh` finds the login, checks whose it is and its lifetime, refuses reuse, runs `onRefresh`
+//    and signs. Its write stores the claims and replaces the refresh token.
+// 2. `confirmSending` runs just before the response leaves, and checks that the login is still alive.
+//    Its write starts the replaced token's grace. With `graceFrom: 'used'`, that write is left to
+//    `confirmArrival`.
 
 /**
  * The least time between rewrites of a record for one replaced token, so that racing requests share
@@ -34,7 +40,11 @@ const KEPT_CLAIMS = ['aud', 'auth_time', 'cnf'];
 export interface RefreshCallbacks {
   onRefresh: Callback<[claims: SessionClaims, req: IncomingMessage], object | false> | undefined;
   onReuse: Callback<[claims: SessionClaims, req: IncomingMessage], unknown> | undefined;
-  emit: Emit | undefined;
+}
+
+export interface RefreshParts extends LifecycleParts, RefreshCallbacks {
+  lifecycle: LoginLifecycle;
+  readToken: ReadToken;
 }
 
 /** The request that presents a refresh token. */
@@ -63,24 +73,16 @@ export function refreshInvalid(detail: string): JwtError {
 export class Refresher {
   readonly #retries: Retries;
 
-  constructor(
-    private readonly policy: LoginPolicy,
-    private readonly callbacks: RefreshCallbacks,
-    private readonly lifecycle: LoginLifecycle,
-    private readonly logins: LoginRepository,
-    private readonly accessTokens: AccessTokens,
-    private readonly readToken: ReadToken,
-    private readonly clock: () => number,
-  ) {
-    this.#retries = new Retries(policy.graceMs);
+  constructor(private readonly parts: RefreshParts) {
+    this.#retries = new Retries(parts.policy.graceMs);
   }
 
   /**
-   * The first half of a refresh: checks the token, and makes new tokens. After a failure of the
+   * The first phase of a refresh: checks the token, and makes new tokens. After a failure of the
    * store, the signer or `onRefresh`, the client's refresh token still works.
    */
   async refresh(text: string, presenter: Presenter): Promise<Refreshed> {
-    const now = this.clock();
+    const now = this.parts.clock();
     const firstTry = this.#retries.firstTry(text, now);
     try {
       const { token, login } = await this.#findOwnLogin(text, now, presenter.req);
@@ -88,23 +90,23 @@ export class Refresher {
       return await this.#issue(login, token, now, presenter);
     } catch (thrown) {
       const isOurFault = !(thrown instanceof JwtError) || thrown.status >= 500;
-      if (isOurFault) this.#retries.noteFailure(text, firstTry, this.clock());
+      if (isOurFault) this.#retries.noteFailure(text, firstTry, this.parts.clock());
       throw thrown;
     }
   }
 
   /**
-   * The second half of a refresh, to be awaited just before the tokens are sent. Throws if their
+   * The second phase of a refresh, to be awaited just before the tokens are sent. Throws if their
    * login has ended meanwhile. Gives the newest refresh token and claims if another request has
    * overtaken this one.
    */
   async confirmSending(refreshed: Refreshed, presenter: Presenter): Promise<Refreshed> {
-    const now = this.clock();
-    const { graceFrom, graceMs } = this.policy;
+    const now = this.parts.clock();
+    const { graceFrom, graceMs } = this.parts.policy;
     let before = refreshed.login;
     let login: Login | undefined;
     try {
-      login = await this.logins.update(before.id, (stored) => {
+      login = await this.parts.logins.update(before.id, (stored) => {
         before = stored;
         return graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
       });
@@ -132,10 +134,12 @@ export class Refresher {
    */
   confirmArrival(login: LoginState, claims: Claims): Promise<unknown> | undefined {
     const counter = claims[COUNTER_CLAIM];
-    if (this.policy.graceFrom !== 'used' || typeof counter !== 'number') return undefined;
-    const now = this.clock();
+    if (this.parts.policy.graceFrom !== 'used' || typeof counter !== 'number') return undefined;
+    const now = this.parts.clock();
     if (startGraceBefore(login, counter, now) === login) return undefined;
-    const update = this.logins.update(login.id, (stored) => startGraceBefore(stored, counter, now));
+    const update = this.parts.logins.update(login.id, (stored) =>
+      startGraceBefore(stored, counter, now),
+    );
     // Ignores a failed write, since the next request tries again.
     return update.catch(() => undefined);
   }
@@ -145,14 +149,14 @@ export class Refresher {
     now: number,
     req: IncomingMessage,
   ): Promise<{ token: RefreshToken; login: Login }> {
-    const found = await this.lifecycle.find(text);
+    const found = await this.parts.lifecycle.find(text);
     if (!found) throw refreshInvalid('The refresh token is unknown, or its login has ended.');
     const { token, login } = found;
-    const why = await whyForeign(login, token.secret, this.policy, (last) =>
-      this.readToken(last, req),
+    const why = await whyForeign(login, token.secret, this.parts.policy, (last) =>
+      this.parts.readToken(last, req),
     );
     if (why) throw refreshInvalid(why);
-    const limit = passedLimit(this.policy, login, now);
+    const limit = passedLimit(this.parts.policy, login, now);
     if (limit) throw refreshInvalid(`The login has reached ${limit}.`);
     return found;
   }
@@ -163,7 +167,7 @@ export class Refresher {
     shownAt: number,
     presenter: Presenter,
   ): Promise<void> {
-    if (!isReused(login, counter, shownAt, this.policy.graceMs)) return;
+    if (!isReused(login, counter, shownAt, this.parts.policy.graceMs)) return;
     const why = await presenter.whyLate();
     if (why) {
       throw refreshInvalid(
@@ -171,8 +175,8 @@ export class Refresher {
           'Its login goes on: send the request again with the newest refresh token.',
       );
     }
-    if (await this.lifecycle.end(login, 'reuse', presenter.req)) {
-      await this.callbacks.onReuse?.(this.accessTokens.unpack(login), presenter.req);
+    if (await this.parts.lifecycle.end(login, 'reuse', presenter.req)) {
+      await this.parts.onReuse?.(this.parts.accessTokens.unpack(login), presenter.req);
     }
     throw refreshInvalid(
       'A replaced refresh token came back after reuseGrace, so jwtgate ended its login in case the ' +
@@ -191,9 +195,14 @@ export class Refresher {
     const { req } = presenter;
     const claims = await this.#nextClaims(login, req);
     const counter = Math.max(login.counter, token.counter + 1);
-    const access = await this.lifecycle.signAccessToken(claims, { ...login, counter }, now, req);
+    const access = await this.parts.lifecycle.signAccessToken(
+      claims,
+      { ...login, counter },
+      now,
+      req,
+    );
     const signed = { access, login, secret: token.secret, presented: token.counter };
-    const changes = this.lifecycle.afterSigning(login, claims, signed, now);
+    const changes = this.parts.lifecycle.afterSigning(login, claims, signed, now);
     const stored = await this.#store(signed, changes, now, presenter);
     if (stored.claims === changes.claims) return { ...signed, login: stored };
     // A racing request has changed the claims that `onRefresh` began with.
@@ -202,13 +211,13 @@ export class Refresher {
   }
 
   async #nextClaims(login: Login, req: IncomingMessage): Promise<Claims> {
-    const { onRefresh } = this.callbacks;
-    const carried = this.accessTokens.unpack(login);
+    const { onRefresh } = this.parts;
+    const carried = this.parts.accessTokens.unpack(login);
     // A copy, since `onRefresh` may change what it is given.
-    const kept = pick(this.accessTokens.unpack(login), KEPT_CLAIMS) as Claims;
+    const kept = pick(this.parts.accessTokens.unpack(login), KEPT_CLAIMS) as Claims;
     const returned = onRefresh ? await onRefresh(carried, req) : carried;
     if (returned === false) {
-      await this.lifecycle.end(login, 'revoked', req);
+      await this.parts.lifecycle.end(login, 'revoked', req);
       throw refreshInvalid('onRefresh ended the login.');
     }
     const given = checkPlainClaims(returned, 'What `onRefresh` returns, if not false,');
@@ -218,7 +227,7 @@ export class Refresher {
       );
     }
     const claims: Claims = { ...kept, ...withoutUndefined(given) };
-    const aud = this.lifecycle.audiences.atRefresh(claims.aud, kept.aud, login.audiences);
+    const aud = this.parts.lifecycle.audiences.atRefresh(claims.aud, kept.aud, login.audiences);
     return { ...claims, aud };
   }
 
@@ -233,9 +242,9 @@ export class Refresher {
   ): Promise<Login> {
     const { takesNewToken, req } = presenter;
     if (!takesNewToken && changes.claims === read.claims) return read;
-    const { graceMs } = this.policy;
+    const { graceMs } = this.parts.policy;
     let before = read;
-    const login = await this.logins.update(read.id, (stored) => {
+    const login = await this.parts.logins.update(read.id, (stored) => {
       before = stored;
       const { claims, claimsExp } = stored.claims === read.claims ? changes : stored;
       const refreshed = { ...changes, claims, claimsExp };
@@ -251,7 +260,7 @@ export class Refresher {
     // With no grace, even losing a race is reuse.
     if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);
     if (takesNewToken && isCurrent(before, presented)) {
-      this.callbacks.emit?.({ type: 'refresh', sub: login.subject, sid: login.id, req });
+      this.parts.emit?.({ type: 'refresh', sub: login.subject, sid: login.id, req });
     }
     return login;
   }
@@ -261,11 +270,11 @@ export class Refresher {
    */
   async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
     const { login, access } = refreshed;
-    const now = this.clock();
+    const now = this.parts.clock();
     const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
     if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };
-    const claims = { ...this.accessTokens.unpack(login), exp, jti: access.claims.jti };
-    const signed = await this.lifecycle.signAccessToken(claims, login, now, req);
+    const claims = { ...this.parts.accessTokens.unpack(login), exp, jti: access.claims.jti };
+    const signed = await this.parts.lifecycle.signAccessToken(claims, login, now, req);
     return { ...refreshed, access: signed, isOutdated: false };
   }
 }

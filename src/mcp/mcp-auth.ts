@@ -1,26 +1,27 @@
+import type { IncomingMessage } from 'node:http';
 import { URL as NodeUrl } from 'node:url';
 import { sharedValue } from '../base/copies';
 import { ConfigError } from '../base/errors';
+import { andThen } from '../base/maybe-async';
 import { checkOptions, expecting, type Check } from '../base/option-checks';
 import { isObject, isText, omit, own, withoutUndefined, type OneOrMany } from '../base/values';
+import { publicUrl, refuseUnset } from '../binding/options';
+import { toGuard, type Guard } from '../factories/guard';
+import { findCall, latestContext, type AuthContext, type Pass } from '../guard/context';
+import { createGuardCore, type GuardCore } from '../guard/guard';
+import { resourceCheck, scopeList, type ResourceOptions } from '../guard/metadata';
+import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
+import { scopesOf } from '../guard/route-rules';
+import { resolveGuardOptions } from '../guard/settings';
+import type { Handler } from '../http/exchange';
+import { RequestNote } from '../http/request-state';
+import { fetchRequestOf } from '../http/requests';
 import type { RemoteKeys } from '../keys/remote/remote-key-set';
 import { discoverKeys } from '../keys/remote/remote-keys';
 import type { KeyInput } from '../keys/types';
 import type { AlgorithmOption } from '../token/signing-method';
 import type { Claims } from '../token/types';
 import type { InternalRules, KeyGetter } from '../token/verify/options';
-import type { Pass } from '../guard/context';
-import { createGuard, type Guard } from '../guard/guard';
-import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
-import { checkAllScopes, scopesOf } from '../guard/route-rules';
-import { resolveGuardOptions } from '../guard/settings';
-import {
-  publicUrl,
-  refuseUnset,
-  resourceCheck,
-  scopeList,
-  type ResourceOptions,
-} from '../binding/options';
 
 /** Options of {@link mcpAuth}. */
 export interface McpAuthOptions<T = Claims, User = unknown> extends Omit<
@@ -118,7 +119,7 @@ const CHECKS: Record<string, Check> = {
  * The requests that the middleware has let in. A later `verifyRequest` does not change their
  * `req.auth`, just as it does not change the token that route rules see.
  */
-const passedMiddleware = sharedValue('passedMcpAuth', new WeakSet<object>());
+const passedMiddleware = sharedValue('mcpAuthNote', new RequestNote<boolean>());
 
 /**
  * Lowers the case of a URL's scheme and host, in ASCII letters only. `toLowerCase` would turn the
@@ -153,6 +154,35 @@ function toAuthInfo(
     resourceMetadataUrl: metadataUrl,
     extra: withoutUndefined({ claims: verified.claims, user }),
   });
+}
+
+/** Makes a guard put each of its results on `req.auth`, where the MCP SDK looks for the caller. */
+function settingAuth(core: GuardCore, resource: ResourceOptions): GuardCore {
+  function setAuth(req: IncomingMessage, context: AuthContext | undefined): void {
+    const auth = context?.verified && toAuthInfo(context as Pass, resource);
+    Reflect.set(fetchRequestOf(req) ?? req, 'auth', auth);
+  }
+  const after =
+    (handle: Handler): Handler =>
+    (exchange) =>
+      andThen(handle(exchange), (answer) => {
+        if (answer) return answer;
+        const { request } = exchange;
+        const context = latestContext(request) as AuthContext;
+        // On an anonymous request, `req.auth` is cleared only if mcpAuth set it, not another library.
+        if (context.verified || passedMiddleware.get(request)) setAuth(request, context);
+        passedMiddleware.set(request, Boolean(context.verified));
+        return undefined;
+      });
+  return {
+    ...core,
+    handle: after(core.handle),
+    handleWithoutResponse: after(core.handleWithoutResponse),
+    verifyRequest: (request) =>
+      core.verifyRequest(request).finally(() => {
+        if (!passedMiddleware.get(request)) setAuth(request, findCall(request, core.settings));
+      }),
+  };
 }
 
 /**
@@ -198,19 +228,5 @@ export function mcpAuth<T, User>(options: McpAuthOptions<T, User>): Guard<T, nev
     ...own,
     resource: { ...resource, scopes: [...new Set([...scopes, ...resource.scopes])] },
   });
-  const setAuth = (req: object, pass: Pass | undefined): unknown =>
-    Reflect.set(req, 'auth', pass && toAuthInfo(pass, resource));
-  return createGuard({
-    ...settings,
-    scopes,
-    checkScopes: ({ claims }) => checkAllScopes(claims, scopes),
-    onAttach(req, pass) {
-      if (pass) passedMiddleware.add(req);
-      // On an anonymous request, `req.auth` is cleared only if mcpAuth set it, not another library.
-      if (pass || passedMiddleware.delete(req)) setAuth(req, pass);
-    },
-    onCall(req, pass) {
-      if (!passedMiddleware.has(req)) setAuth(req, pass);
-    },
-  });
+  return toGuard(settingAuth(createGuardCore({ ...settings, scopes }), resource));
 }

@@ -1,12 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { isRefusal, JwtError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
-import type { ReadToken } from '../logins/access-tokens';
-import type { LoginLifecycle } from '../logins/lifecycle';
+import { RequestNote } from '../http/request-state';
+import type { LoginParts } from '../logins/parts';
 import { isLoginId, type Login } from '../logins/record';
 import { refreshInvalid } from '../logins/refresh';
 import { parseRefreshToken } from '../logins/refresh-token';
-import type { LoginRepository } from '../logins/repository';
 import type { SentTokens } from './cookies';
 
 /**
@@ -46,15 +45,8 @@ function newestOf(candidates: readonly Candidate[], { id }: Login): string | und
  * change of `domain`. The newest live login wins. If the live logins belong to different users, the
  * request is refused, since nothing says which user is at the browser.
  */
-export function createTokenChooser(
-  lifecycle: LoginLifecycle,
-  logins: LoginRepository,
-  readToken: ReadToken,
-): ChooseTokens {
-  const choices = new WeakMap<
-    IncomingMessage,
-    { cookie: unknown; chosen: Promise<ChosenTokens> }
-  >();
+export function createTokenChooser({ lifecycle, logins, readToken }: LoginParts): ChooseTokens {
+  const choices = new RequestNote<{ cookie: unknown; chosen: Promise<ChosenTokens> }>();
 
   /** Reads each login once, and all at the same time. */
   async function findCandidates(
@@ -107,7 +99,7 @@ export function createTokenChooser(
     const chosen = chooseAmong(sent, req).catch((thrown: unknown) => {
       // Forgets a failure other than a 401: a WebSocket's request may be verified again after an
       // outage.
-      if (!isRefusal(thrown, 401)) choices.delete(req);
+      if (!isRefusal(thrown, 401)) choices.set(req, undefined);
       throw thrown;
     });
     choices.set(req, { cookie, chosen });

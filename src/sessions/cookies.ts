@@ -1,11 +1,11 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { stringifySetCookie } from 'cookie';
 import { ConfigError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import { warningOnce } from '../base/warnings';
 import { readCookies, readJoinedCookies } from '../http/cookies';
 import { refuseCrossOrigin } from '../http/cross-origin';
-import { TokenAnswer } from '../http/token-answer';
+import type { Exchange } from '../http/exchange';
 import type { TokenPair } from '../logins/lifecycle';
 import { currentToken } from '../logins/refresh-token';
 import type { CookieSettings } from './cookie-options';
@@ -32,10 +32,6 @@ export interface SentTokens {
  * A cookie's value and its Max-Age. Without a Max-Age, the cookie lasts until the browser closes.
  */
 type CookieValue = [value: string, seconds: number | undefined];
-
-function isFromServer({ req }: Partial<ServerResponse>): boolean {
-  return Boolean((req?.socket as { server?: unknown } | undefined)?.server);
-}
 
 /** Reads and writes the cookies of a login. */
 export class SessionCookies {
@@ -85,46 +81,21 @@ export class SessionCookies {
     );
   }
 
-  set(res: ServerResponse, pair: TokenPair): void {
-    this.#write(res, this.#linesFor(pair));
-  }
-
-  /**
-   * Sets the cookies of a renewal. Until the headers are sent, the returned function can replace
-   * the cookies or withdraw them.
-   */
-  setRevisable(res: ServerResponse, pair: TokenPair): (revised: TokenPair | undefined) => void {
-    const [answer, lines] = [TokenAnswer.on(res), this.#linesFor(pair)];
-    answer.setCookies(lines);
-    // Shows the cookies at once on an adapter's stand-in response, which may be read while it is
-    // still held. A real pipelined response has no socket either, but its request comes from a
-    // server.
-    if (!res.socket && !isFromServer(res)) answer.showCookies();
-    return (revised) => answer.reviseCookies(lines, revised ? this.#linesFor(revised) : []);
-  }
-
   /**
    * Clears both cookies. Only a logout calls this: a refusal can arrive late, and would then wipe
    * the cookies of a newer login.
    */
-  clear({ headers }: IncomingMessage, res: ServerResponse): void {
+  clear({ request: { headers }, outgoing }: Exchange): void {
     // For Chromium, changes the cookies twice: first empties them, then clears them. Its Back
     // button restores even a no-store page, unless more cookies have changed since than the
     // redirect to that page set, and the redirect after a login sets both cookies.
     const isChromium = headers['user-agent']?.includes('Chrome/');
     const emptied = isChromium ? this.#lines(['', undefined], ['', undefined]) : [];
-    this.#write(res, [...emptied, ...this.#lines(['', 0], ['', 0])]);
+    outgoing.sendTokens([...emptied, ...this.#lines(['', 0], ['', 0])]);
   }
 
-  #write(res: ServerResponse, lines: readonly string[]): void {
-    const answer = TokenAnswer.on(res);
-    answer.setCookies(lines);
-    // Shows the cookies at once on a response with no socket, such as a mock: it never sends
-    // headers.
-    if (!res.socket) answer.showCookies();
-  }
-
-  #linesFor({ access, login, secret, isOutdated }: TokenPair): string[] {
+  /** The Set-Cookie lines that give these tokens to a browser. */
+  linesFor({ access, login, secret, isOutdated }: TokenPair): string[] {
     const loginSeconds = ((login.expiresAt ?? Infinity) - login.refreshedAt) / 1000;
     const isRemembered = login.remember !== false;
     const lines = this.#lines(

@@ -1,6 +1,6 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers';
-import { isClientGone } from './hold-response';
+import type { Exchange } from '../http/exchange';
 
 // Recognises a request that arrives long after it was sent, with a refresh token that has been
 // replaced since. Such a request does not end its login. It is still refused, so a thief gains
@@ -28,16 +28,14 @@ function isUpload({ headers, complete }: IncomingMessage): boolean {
 }
 
 /** Says why a replaced token in this request is no sign of theft, if it is not. */
-export async function whyLate(
-  req: IncomingMessage,
-  res: ServerResponse,
-): Promise<string | undefined> {
+export async function whyLate({ request: req, outgoing }: Exchange): Promise<string | undefined> {
   // Waits two turns: a process that wakes from a pause reads the request first, and the hang-up
   // next.
   await nextTurn();
   await nextTurn();
   // Checks `readableEnded` too, since an upgrade's socket stays open for writing after a hang-up.
-  const hasHungUp = isClientGone(res) || (req as Partial<IncomingMessage>).socket?.readableEnded;
+  const hasHungUp =
+    outgoing.isClientGone() || (req as Partial<IncomingMessage>).socket?.readableEnded;
   if (hasHungUp) return 'its client has hung up';
   return isUpload(req) ? 'it is an upload, which a proxy may have held back' : undefined;
 }

@@ -1,17 +1,18 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { isRefusal, JwtError } from '../base/errors';
 import { isObject, isText, omit, own } from '../base/values';
 import { warningOnce } from '../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../guard/extractors';
 import { readFields, readOptionalFields, requireText, toJson } from '../http/body';
-import type { Extractor } from '../http/types';
+import type { Extractor } from '../http/callbacks';
+import type { Exchange } from '../http/exchange';
 import type { ReadToken } from '../logins/access-tokens';
-import type { LoginLifecycle } from '../logins/lifecycle';
+import type { LoginParts } from '../logins/parts';
 import type { Login } from '../logins/record';
 import { findRefreshTokens } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
 import { Ending, MAX_LOGINS_ENDED } from './ending';
-import { refreshTokenIn, forgivingIf } from './refresh-route';
+import { forgivingIf, refreshTokenIn } from './refresh-route';
 
 /**
  * The most guards that logout remembers. It bounds memory in an app that makes a guard for each
@@ -60,15 +61,14 @@ export class Logout {
   readonly #authorization: TokenSource;
   readonly #guards: TokenSource[] = [];
   /** The login whose cookies a response is about to set. */
-  readonly #started = new WeakMap<ServerResponse, Login>();
+  readonly #started = new WeakMap<object, Login>();
   readonly #warn = warningOnce('request_missing');
 
   constructor(
-    private readonly lifecycle: LoginLifecycle,
+    private readonly parts: LoginParts,
     private readonly cookies: SessionCookies | undefined,
-    readToken: ReadToken,
   ) {
-    this.#authorization = { extractors: [fromHeader('Authorization')], readToken };
+    this.#authorization = { extractors: [fromHeader('Authorization')], readToken: parts.readToken };
   }
 
   /**
@@ -79,13 +79,13 @@ export class Logout {
     if (this.#guards.push(source) > MAX_TOKEN_SOURCES) this.#guards.shift();
   }
 
-  async end(req: IncomingMessage, res: ServerResponse): Promise<void> {
-    const { cookies } = this;
+  async end(exchange: Exchange): Promise<void> {
+    const [{ cookies }, req] = [this, exchange.request];
     await cookies?.refuseCrossOrigin(req);
-    const ending = new Ending(this.lifecycle, 'logout', req);
+    const ending = new Ending(this.parts.lifecycle, 'logout', req);
     for (const token of this.#cookieTokens(req).flat())
       await ending.addToken(token, this.#readers());
-    this.#addStarted(ending, res);
+    this.#addStarted(ending, exchange);
     const unreadable = await this.#addExtracted(ending, req);
     // The body comes last, since it may never arrive.
     await ending.outlast(this.#addBody(ending, req));
@@ -94,25 +94,26 @@ export class Logout {
     // Fails if no token was found and an extractor threw, since the login may still be alive.
     const hasToken = ending.hasToken || Boolean(cookies?.read(req).refresh.length);
     if (!hasToken && unreadable.length > 0) throw unreadable[0];
-    cookies?.clear(req, res);
+    cookies?.clear(exchange);
   }
 
   /**
    * Ends the logins whose cookies a new login overwrites. Otherwise the user could not log out of
    * them, and a stolen copy of their tokens would keep working.
    */
-  async endOverwrittenBy(login: Login, req: IncomingMessage, res: ServerResponse): Promise<void> {
+  async endOverwrittenBy(login: Login, exchange: Exchange): Promise<void> {
+    const req = exchange.request;
     if (!this.cookies) return;
     if (!isObject(req) || !isObject(req.headers)) return this.#warn(MISSING_REQUEST);
-    const ending = new Ending(this.lifecycle, 'revoked', req);
-    this.#addStarted(ending, res);
+    const ending = new Ending(this.parts.lifecycle, 'revoked', req);
+    this.#addStarted(ending, exchange);
     // Finishes the refresh cookies first, which need a read. If the read fails, the new login
     // fails, and the old login must then still be alive.
     for (const tokens of this.#cookieTokens(req)) {
       for (const token of tokens) await ending.addToken(token, this.#readers());
       await ending.finish();
     }
-    this.#started.set(res, login);
+    this.#started.set(exchange.outgoing.target, login);
   }
 
   #sources(): TokenSource[] {
@@ -135,8 +136,8 @@ export class Logout {
     return [refresh, access, joined].map((tokens) => [...tokens].reverse());
   }
 
-  #addStarted(ending: Ending, res: ServerResponse): void {
-    const started = this.#started.get(res);
+  #addStarted(ending: Ending, { outgoing }: Exchange): void {
+    const started = this.#started.get(outgoing.target);
     if (started) ending.addLogin(started);
   }
 

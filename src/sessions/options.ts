@@ -1,4 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { createCredentialCheck } from '../authenticate/credentials';
+import { AUTHENTICATE_CHECKS, type AuthenticateOptions } from '../authenticate/options';
 import { duration, lifetime, lifetimeOrFalse, toMilliseconds, toSeconds } from '../base/duration';
 import type { Duration } from '../base/duration';
 import { ConfigError } from '../base/errors';
@@ -14,21 +16,18 @@ import {
 import type { OptionChecks } from '../base/option-checks';
 import { isObject, pick, toList, type OneOrMany } from '../base/values';
 import { warn } from '../base/warnings';
-import { createCredentialCheck } from '../authenticate/credentials';
-import { createEmit, type LoginEvent } from '../logins/events';
-import { AUTHENTICATE_CHECKS, type AuthenticateOptions } from '../authenticate/options';
-import type { ErrorHandler } from '../http/types';
+import type { ErrorHandler } from '../http/callbacks';
 import type { KeyInput } from '../keys/types';
+import { createEmit, type LoginEvent } from '../logins/events';
+import type { LoginOptions } from '../logins/parts';
+import type { LoginPolicy } from '../logins/policy';
+import type { SessionClaims } from '../logins/record';
 import { memoryStore } from '../stores/memory';
 import { storeCheck, type SessionStore } from '../stores/store';
 import { jweCheck, type Decrypter, type Encrypter } from '../token/jwe/options';
-import { SIGNER_CHECKS, type SignerOptions } from '../token/sign/options';
+import { SIGNER_CHECKS } from '../token/sign/options';
 import type { AlgorithmOption } from '../token/signing-method';
 import type { Claims, UnverifiedToken } from '../token/types';
-import type { InternalRules, VerifierOptions } from '../token/verify/options';
-import type { LoginPolicy } from '../logins/policy';
-import type { SessionClaims } from '../logins/record';
-import type { RefreshCallbacks } from '../logins/refresh';
 import { resolveCookieOptions, type CookieOptions } from './cookie-options';
 import { SessionCookies } from './cookies';
 import type { LoginSettings } from './login-flow';
@@ -261,15 +260,8 @@ const CHECKS: OptionChecks<SessionOptions<unknown>> = {
   decrypt: jweCheck,
 };
 
-/** The options of `createSessions`, resolved once, and grouped by the part that reads them. */
-export interface SessionSettings {
-  signing: SignerOptions;
-  /** The options that verify the tokens that `signing` makes. */
-  verifying: VerifierOptions<never> & InternalRules;
-  policy: LoginPolicy;
-  login: LoginSettings;
-  refresh: RefreshCallbacks;
-  store: SessionStore;
+/** The options of `createSessions`, resolved once. */
+export interface SessionSettings extends LoginOptions, LoginSettings {
   errorHandler: ErrorHandler | undefined;
 }
 
@@ -351,12 +343,10 @@ export function resolveSessionOptions(given: SessionOptions<unknown>): SessionSe
     signing: pick(options, Object.keys(SIGNER_CHECKS)),
     verifying: { ...pick(options, VERIFYING), takesType: (typ) => typ === options.header?.typ },
     policy: policyOf(options),
-    login,
-    refresh: {
-      onRefresh: options.onRefresh?.bind(options),
-      onReuse: options.onReuse?.bind(options),
-      emit: login.emit,
-    },
+    ...login,
+    checkFits: (token) => login.cookies?.checkFits(token),
+    onRefresh: options.onRefresh?.bind(options),
+    onReuse: options.onReuse?.bind(options),
     store: options.store ?? memoryStore(),
     errorHandler: options.errorHandler,
   };

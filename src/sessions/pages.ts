@@ -1,13 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { URL, URLSearchParams } from 'node:url';
-import { ConfigError, type JwtError } from '../base/errors';
+import { ConfigError } from '../base/errors';
 import { checkOptions, type Check, type OptionChecks } from '../base/option-checks';
 import { own } from '../base/values';
-import { forbidCaching } from '../http/caching';
-import { prefersToJson } from '../http/accept';
-import { wholePathOf, wholeUrlOf } from '../http/paths';
-import { answerFailure } from '../http/respond';
-import type { ErrorHandler } from '../http/types';
+import type { RefusalPolicy } from '../http/answers';
+import { prefersToJson, wholePathOf, wholeUrlOf } from '../http/requests';
 
 /** Where jwtgate redirects browsers before a login, after a login and after a logout. */
 export interface PageOptions {
@@ -73,13 +70,6 @@ export function prefersHtml(req: IncomingMessage): boolean {
   return prefersToJson(req, 'text/html');
 }
 
-export function redirect(res: ServerResponse, location: string): void {
-  res.statusCode = 303;
-  res.setHeader('Location', location);
-  forbidCaching(res);
-  res.end();
-}
-
 /** Answers browsers with redirects where other clients get JSON. */
 export class Pages {
   readonly login: string;
@@ -102,37 +92,25 @@ export class Pages {
     return isInside ? next : this.#basePath + next;
   }
 
-  forGuard(otherwise: ErrorHandler | undefined): ErrorHandler {
-    const loginPath = new URL(this.login, BASE).pathname;
-    return this.#redirecting(otherwise, ({ status }, req) => {
-      const isRead = req.method === 'GET' || req.method === 'HEAD';
-      // The login form is never redirected: behind the guard, it would redirect to itself for ever.
-      const isLoginForm = this.#basePath + wholePathOf(req) === loginPath;
-      const path = toLocalPath(wholeUrlOf(req));
-      const next = path && toLocalPath(this.#basePath + path);
-      return status === 401 && isRead && !isLoginForm && { next };
-    });
-  }
+  /** Where a guard sends a browser that it has refused. */
+  readonly forGuard: RefusalPolicy['pageFor'] = ({ status }, req) => {
+    const isRead = req.method === 'GET' || req.method === 'HEAD';
+    if (status !== 401 || !isRead || !prefersHtml(req)) return undefined;
+    // The login form is never redirected: behind the guard, it would redirect to itself for ever.
+    if (this.#basePath + wholePathOf(req) === new URL(this.login, BASE).pathname) return undefined;
+    const path = toLocalPath(wholeUrlOf(req));
+    return this.#loginForm({ next: path && toLocalPath(this.#basePath + path) });
+  };
 
-  forLogin(otherwise: ErrorHandler | undefined): ErrorHandler {
-    return this.#redirecting(
-      otherwise,
-      ({ code }, req) => code !== 'method_not_allowed' && { error: code, next: nextOf(req) },
-    );
-  }
+  /** Where the login route sends a browser that it has refused. */
+  readonly forLogin: RefusalPolicy['pageFor'] = ({ code }, req) =>
+    code !== 'method_not_allowed' && prefersHtml(req)
+      ? this.#loginForm({ error: code, next: nextOf(req) })
+      : undefined;
 
-  /** `queryFor` gives the query of the login form, or `false` for no redirect. */
-  #redirecting(
-    otherwise: ErrorHandler | undefined,
-    queryFor: (error: JwtError, req: IncomingMessage) => Record<string, string | undefined> | false,
-  ): ErrorHandler {
-    return (error, req, res, next) => {
-      const query = prefersHtml(req) && !res.headersSent && queryFor(error, req);
-      if (!query) return answerFailure(error, req, res, next, otherwise);
-      const url = new URL(this.login, BASE);
-      for (const [name, value] of Object.entries(query))
-        if (value) url.searchParams.set(name, value);
-      redirect(res, url.pathname + url.search + url.hash);
-    };
+  #loginForm(query: Record<string, string | undefined>): string {
+    const url = new URL(this.login, BASE);
+    for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
+    return url.pathname + url.search + url.hash;
   }
 }

@@ -1,14 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
-import { BODY_LOST, isBodyLost, readFields, readOptionalFields } from '../http/body';
-import { requireText, type Fields } from '../http/body';
-import type { PostHandler } from '../http/post-route';
-import { sendJson } from '../http/respond';
+import { jsonReply } from '../http/answers';
+import { BODY_LOST, isBodyLost, readFields, readOptionalFields, requireText } from '../http/body';
+import type { Fields } from '../http/body';
+import type { Exchange, Reply } from '../http/exchange';
 import { refreshInvalid } from '../logins/refresh';
-import type { ChooseTokens } from './choose-cookies';
-import type { SessionCookies } from './cookies';
-import type { TokenSender } from './token-sender';
+import type { RenewalParts } from './renewal';
 
 const FIELD = 'refresh_token';
 
@@ -34,11 +32,8 @@ export async function forgivingIf<T>(
   }
 }
 
-export function refreshRoute(
-  sender: TokenSender,
-  cookies: SessionCookies | undefined,
-  chooseTokens: ChooseTokens,
-): PostHandler {
+export function refreshRoute(parts: RenewalParts): (exchange: Exchange) => Promise<Reply> {
+  const { sender, cookies, chooseTokens } = parts;
   async function tokenOf(req: IncomingMessage): Promise<string> {
     if (!cookies) return requireText(await readFields(req), FIELD);
     await cookies.refuseCrossOrigin(req);
@@ -51,5 +46,6 @@ export function refreshRoute(
     const absence = cookies.explainAbsence(req);
     throw refreshInvalid(isBodyLost(req) ? `${BODY_LOST} ${absence}` : absence);
   }
-  return async (req, res) => sendJson(res, 200, await sender.refresh(await tokenOf(req), req, res));
+  return async (exchange) =>
+    jsonReply(200, await sender.refresh(await tokenOf(exchange.request), exchange));
 }

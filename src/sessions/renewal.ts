@@ -1,12 +1,18 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError, type JwtErrorCode } from '../base/errors';
 import { andThen, type MaybePromise } from '../base/maybe-async';
-import { KEY_CODES, type CookieSession, type Refusal } from '../guard/settings';
-import type { Extractor } from '../http/types';
-import type { LoginLifecycle } from '../logins/lifecycle';
+import { KEY_CODES, type CookieSession, type RefusedToken } from '../guard/settings';
+import type { Extractor } from '../http/callbacks';
+import type { LoginParts } from '../logins/parts';
 import type { ChooseTokens, ChosenTokens } from './choose-cookies';
 import type { SentTokens, SessionCookies } from './cookies';
 import type { TokenSender } from './token-sender';
+
+export interface RenewalParts extends LoginParts {
+  cookies: SessionCookies | undefined;
+  chooseTokens: ChooseTokens;
+  sender: TokenSender;
+}
 
 export type Renewal = CookieSession & { extractor: Extractor };
 
@@ -15,12 +21,9 @@ function hasCode(thrown: unknown, codes: readonly JwtErrorCode[]): boolean {
 }
 
 /** How a guard reads the access cookie, and renews one that is absent or has expired. */
-export function createRenewal(
-  cookies: SessionCookies,
-  chooseTokens: ChooseTokens,
-  lifecycle: LoginLifecycle,
-  sender: TokenSender,
-): Renewal {
+export function createRenewal(cookies: SessionCookies, parts: RenewalParts): Renewal {
+  const { chooseTokens, lifecycle, sender } = parts;
+
   function tokensIn(sent: SentTokens, req: IncomingMessage): MaybePromise<ChosenTokens> {
     return andThen(cookies.refuseCrossOrigin(req), () => chooseTokens(sent, req));
   }
@@ -29,7 +32,7 @@ export function createRenewal(
    * Whether a refused access cookie should be renewed. An expired cookie should. So should one
    * whose key was dropped, if its login is not bound to that key.
    */
-  async function givesWay({ thrown }: Refusal, refreshToken: string): Promise<boolean> {
+  async function givesWay({ thrown }: RefusedToken, refreshToken: string): Promise<boolean> {
     if (!hasCode(thrown, KEY_CODES)) return hasCode(thrown, ['token_expired']);
     const found = await lifecycle.find(refreshToken);
     return found !== undefined && found.login.keyProof === undefined;
@@ -42,15 +45,16 @@ export function createRenewal(
       return andThen(tokensIn(sent, req), ({ access }) => access);
     },
 
-    renew(req, res, refusal) {
+    renew(exchange, refused) {
+      const req = exchange.request;
       const sent = cookies.read(req);
       // Renews only a token from the cookie. A token from a header may belong to another user.
-      const isOurs = !refusal || sent.access.includes(refusal.token);
+      const isOurs = !refused || sent.access.includes(refused.token);
       if (sent.refresh.length === 0 || !isOurs) return undefined;
       return andThen(tokensIn(sent, req), async ({ refresh }) => {
-        if (refresh === undefined || (refusal && !(await givesWay(refusal, refresh))))
+        if (refresh === undefined || (refused && !(await givesWay(refused, refresh))))
           return undefined;
-        return sender.renew(refresh, req, res);
+        return sender.renew(refresh, exchange);
       });
     },
 

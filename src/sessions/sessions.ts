@@ -1,163 +1,24 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { createClock } from '../base/clock';
+import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
-import { attempt } from '../base/maybe-async';
-import { text } from '../base/option-checks';
-import { checkIsMounted } from '../http/arguments';
+import { andThen } from '../base/maybe-async';
+import { noContent, postRoute, redirect, refusing } from '../http/answers';
 import { isCrossOriginWrite } from '../http/cross-origin';
-import type { Guard } from '../guard/guard';
-import { postRoute } from '../http/post-route';
-import { answerFailure, requireNext, sendNoContent } from '../http/respond';
-import type { Middleware, RouteHandler } from '../http/types';
-import { checkPlainClaims } from '../token/sign/payload';
-import { AccessTokens, createTokenReader } from '../logins/access-tokens';
-import { LoginLifecycle, type StartOptions } from '../logins/lifecycle';
-import { isLoginId, type Login, type SessionClaims } from '../logins/record';
-import { Refresher } from '../logins/refresh';
-import { LoginRepository } from '../logins/repository';
-import { Revocations } from '../logins/revocations';
-import { StoreAccess } from '../logins/store-access';
-import { checkRequest, checkResponse, exceptIn, startOptionsIn } from './arguments';
+import type { Exchange, Handler, Reply } from '../http/exchange';
+import { createLoginParts } from '../logins/parts';
 import { createTokenChooser } from './choose-cookies';
 import { LoginFlow } from './login-flow';
 import { Logout } from './logout';
-import { resolveSessionOptions, type SessionOptions } from './options';
-import { prefersHtml, redirect } from './pages';
+import type { SessionSettings } from './options';
+import { prefersHtml } from './pages';
 import { refreshRoute } from './refresh-route';
 import { createRenewal } from './renewal';
-import { SessionGuards, type SessionGuardOptions } from './session-guard';
-import { TokenSender, type SessionResponse } from './token-sender';
+import type { GuardParts } from './session-guard';
+import { TokenSender } from './token-sender';
 
-/** `sessions.list` gives one `LoginInfo` object for each of a user's logins. */
-export interface LoginInfo {
-  /** The id of the login, which is also the `sid` claim of its access tokens. */
-  id: string;
-  /** When the user logged in. */
-  createdAt: Date;
-  /**
-   * When the login was last refreshed or renewed, or `createdAt` before the first refresh. Other
-   * requests do not change `refreshedAt`.
-   */
-  refreshedAt: Date;
-  /**
-   * When the login ends unless it is refreshed first. `null` means that the login has no time
-   * limit.
-   */
-  expiresAt: Date | null;
-  /** The object that the `details` option stored when the user logged in. */
-  details?: Record<string, unknown>;
-}
-
-/**
- * The object that `createSessions` returns: the routes, the guard, and the methods that manage
- * logins.
- */
-export interface Sessions<User = unknown> {
-  /**
-   * The login route, to be mounted with `app.post`. The route checks the posted credentials with
-   * the `auth` option, starts a login, and sends the login's tokens.
-   * @see docs/reference/sessions.md#sessionresponse
-   */
-  login: RouteHandler;
-  /**
-   * The refresh route, to be mounted with `app.post`. The route reads the refresh token from the
-   * body's `refresh_token` field, or else from the refresh cookie, and sends a new access token and
-   * a new refresh token. A refresh token that is not valid gets 401 `refresh_invalid`.
-   * @see docs/reference/logins.md#rotation
-   */
-  refresh: RouteHandler;
-  /**
-   * The logout route, to be mounted with `app.post`, with no guard before it. The route ends each
-   * login whose access token or refresh token is in the request, even if the access token has
-   * expired. The route then clears the cookies and answers 204, even if there was no login to end.
-   * @see docs/reference/logins.md#what-a-logout-ends
-   */
-  logout: RouteHandler;
-  /**
-   * Middleware that stops another site from logging a browser in (login CSRF). Put it before each
-   * of your routes that calls `sessions.start`. It answers 403 `cross_origin` to a request from
-   * another origin, unless `cookies.trustedOrigins` lists that origin. It lets ordinary GET
-   * requests through, so call `sessions.start` only from a POST route.
-   * @see docs/reference/extractors.md#other-origins
-   */
-  sameOrigin: Middleware;
-  /**
-   * Makes a session guard: middleware that verifies each request's access token, checks that the
-   * token's login has not ended, and puts the claims on `req.user`. If both tokens are in cookies,
-   * the guard also renews an expired access cookie.
-   * @see docs/reference/session-guard.md
-   */
-  middleware<T = SessionClaims, Loaded = unknown>(
-    options?: SessionGuardOptions<T, Loaded> & { credentialsOptional?: false },
-  ): Guard<T, never, Loaded>;
-  /**
-   * Makes a session guard: middleware that verifies each request's access token, checks that the
-   * token's login has not ended, and puts the claims on `req.user`. If both tokens are in cookies,
-   * the guard also renews an expired access cookie. With `credentialsOptional`, `guard.claims(req)`
-   * gives `undefined` for an anonymous request.
-   * @see docs/reference/session-guard.md
-   */
-  middleware<T = SessionClaims, Loaded = unknown>(
-    options: SessionGuardOptions<T, Loaded>,
-  ): Guard<T, undefined, Loaded>;
-  /**
-   * Checks a request's credentials with the `auth` and `claims` options, but starts no login, so
-   * that you can ask for a second factor first. Resolves to the user that `auth` returned, or
-   * rejects with a `JwtError`. If the sessions use cookies, `identify` rejects with 403
-   * `cross_origin` for a request from another origin, unless `cookies.trustedOrigins` lists that
-   * origin.
-   * @see docs/guides/second-factor.md
-   */
-  identify(req: IncomingMessage): Promise<User>;
-  /**
-   * Starts a login for a user whom your own code has identified, with claims that must include
-   * `sub`. `start` sets the cookies, if the sessions use them, and resolves to the response body
-   * for you to send. `start` does not check the request's origin, so put `sessions.sameOrigin`
-   * before the route.
-   * @see docs/reference/sessions.md#calling-start
-   */
-  start(
-    claims: object,
-    req: IncomingMessage,
-    res: ServerResponse,
-    options?: StartOptions,
-  ): Promise<SessionResponse>;
-  /**
-   * Ends the request's logins and clears the cookies as the logout route does, but leaves the
-   * response for you to send. Call `end` only from a POST route, because another site can make a
-   * browser send a GET.
-   * @see docs/reference/logins.md#what-a-logout-ends
-   */
-  end(req: IncomingMessage, res: ServerResponse): Promise<void>;
-  /**
-   * Resolves to a user's current logins, oldest first. `subject` is the user's id, as in the `sub`
-   * claim.
-   * @see docs/guides/devices.md
-   */
-  list(subject: string): Promise<LoginInfo[]>;
-  /**
-   * Ends the login with this id, which is the `sid` claim; an unknown id is ignored. `revoke` does
-   * not check whose login it ends. If the id comes from a client, first check that the id is in
-   * that user's own `sessions.list`.
-   * @see docs/reference/logins.md#ending-logins
-   */
-  revoke(id: string): Promise<void>;
-  /**
-   * Ends all logins of a user, on every device. `subject` is the user's id, as in the `sub` claim.
-   * `revokeAll` does not block later logins, so when a password changes, save the new password
-   * before you call `revokeAll`.
-   * @see docs/reference/logins.md#after-a-password-change
-   */
-  revokeAll(
-    subject: string,
-    options?: {
-      /**
-       * The id of one login to keep, such as the `sid` claim of the current request.
-       * @defaultValue every login ends
-       */
-      except?: string | undefined;
-    },
-  ): Promise<void>;
+/** One `createSessions`, before it is joined to any framework. */
+export interface SessionCore extends GuardParts {
+  flow: LoginFlow;
+  handlers: Record<'login' | 'refresh' | 'logout' | 'sameOrigin', Handler>;
 }
 
 /**
@@ -171,117 +32,37 @@ function refuseAnyOtherOrigin(req: IncomingMessage): void {
   throw new JwtError('cross_origin', { detail });
 }
 
-function toInfo({ id, createdAt, refreshedAt, expiresAt, details }: Login): LoginInfo {
-  return {
-    id,
-    createdAt: new Date(createdAt),
-    refreshedAt: new Date(refreshedAt),
-    expiresAt: expiresAt === null ? null : new Date(expiresAt),
-    ...(details && { details }),
+export function createSessionCore(settings: SessionSettings): SessionCore {
+  const { cookies, pages, errorHandler } = settings;
+  const logins = createLoginParts(settings);
+  const parts = {
+    ...settings,
+    ...logins,
+    sender: new TokenSender(logins.refresher, cookies),
+    chooseTokens: createTokenChooser(logins),
+    logout: new Logout(logins, cookies),
   };
-}
+  const flow = new LoginFlow(parts);
 
-/**
- * Makes the login, refresh and logout routes and the guard that keep users logged in. Each login
- * gets short-lived access tokens, and a refresh token that is replaced at each refresh. You can end
- * a login at any time. `createSessions` does not check passwords itself, and sets no rate limit on
- * attempts to log in.
- * @example
- * ```ts
- * import { createSessions } from 'jwtgate';
- *
- * const sessions = createSessions({
- *   key: process.env.JWT_SECRET,
- *   algorithm: 'HS256',
- *   auth: (email, password) => users.check(email, password),
- *   claims: (user) => ({ sub: user.id, scope: user.scope }),
- *   cookies: true,
- * });
- *
- * app.post('/login', sessions.login);
- * app.post('/refresh', sessions.refresh);
- * app.post('/logout', sessions.logout);
- * app.use(sessions.middleware());
- * ```
- */
-export function createSessions<User>(options: SessionOptions<User>): Sessions<User> {
-  const settings = resolveSessionOptions(options);
-  const { signing, verifying, policy, errorHandler } = settings;
-  const { cookies, pages, emit } = settings.login;
-  const clock = createClock(signing.now);
-
-  const store = new StoreAccess(settings.store);
-  const logins = new LoginRepository(store, clock);
-  const revocations = new Revocations(store);
-  const accessTokens = new AccessTokens(signing, (token) => cookies?.checkFits(token));
-  const readToken = createTokenReader(verifying);
-  const lifecycle = new LoginLifecycle(policy, logins, revocations, accessTokens, clock, emit);
-  const refresher = new Refresher(
-    policy,
-    settings.refresh,
-    lifecycle,
-    logins,
-    accessTokens,
-    readToken,
-    clock,
-  );
-
-  const sender = new TokenSender(refresher, cookies);
-  const chooseTokens = createTokenChooser(lifecycle, logins, readToken);
-  const logout = new Logout(lifecycle, cookies, readToken);
-  const flow = new LoginFlow(settings.login, lifecycle, logins, revocations, logout, sender);
-  const renewal = cookies?.accessName
-    ? createRenewal(cookies, chooseTokens, lifecycle, sender)
-    : undefined;
-  const defaults = { verifying, app: policy, errorHandler, pages, renewal, clock };
-  const guards = new SessionGuards(defaults, (id) => logins.find(id), refresher, sender, logout);
+  async function logOut(exchange: Exchange): Promise<Reply> {
+    await parts.logout.end(exchange);
+    return pages && prefersHtml(exchange.request) ? redirect(exchange, pages.login) : noContent();
+  }
+  const sameOrigin: Handler = ({ request }) =>
+    andThen(
+      cookies ? cookies.refuseCrossOrigin(request) : refuseAnyOtherOrigin(request),
+      () => undefined,
+    );
 
   return {
-    login: postRoute(pages?.forLogin(errorHandler) ?? errorHandler, (req, res) =>
-      flow.logIn(req, res),
-    ),
-    refresh: postRoute(errorHandler, refreshRoute(sender, cookies, chooseTokens)),
-    logout: postRoute(errorHandler, async (req, res) => {
-      await logout.end(req, res);
-      if (pages && prefersHtml(req)) redirect(res, pages.login);
-      else sendNoContent(res);
-    }),
-    sameOrigin(req, res, given) {
-      checkIsMounted(req);
-      checkRequest('sameOrigin', req);
-      const next = requireNext(req, res, given);
-      void attempt(
-        () => (cookies ? cookies.refuseCrossOrigin(req) : refuseAnyOtherOrigin(req)),
-        () => next(),
-        (thrown) => answerFailure(thrown, req, res, next, errorHandler),
-      );
-    },
-    middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) => guards.create(given),
-    async identify(req) {
-      checkRequest('identify(req)', req);
-      return (await flow.identify(req)) as User;
-    },
-    async start(given, req, res, fourth: unknown) {
-      const claims = checkPlainClaims(given, 'The claims');
-      checkResponse('start(claims, req, res)', res);
-      return flow.start(claims, startOptionsIn(fourth), req, res);
-    },
-    async end(req, res) {
-      checkRequest('end(req, res)', req);
-      checkResponse('end(req, res)', res);
-      await logout.end(req, res);
-    },
-    async list(subject) {
-      text(subject, 'subject');
-      return (await logins.list(subject)).map(toInfo);
-    },
-    async revoke(id) {
-      text(id, 'id');
-      if (isLoginId(id)) await lifecycle.revoke(id);
-    },
-    async revokeAll(subject, given: unknown) {
-      text(subject, 'subject');
-      await lifecycle.revokeAll(subject, exceptIn(given));
+    ...parts,
+    flow,
+    renewal: cookies?.accessName ? createRenewal(cookies, parts) : undefined,
+    handlers: {
+      login: postRoute({ errorHandler, pageFor: pages?.forLogin }, (one) => flow.logIn(one)),
+      refresh: postRoute({ errorHandler }, refreshRoute(parts)),
+      logout: postRoute({ errorHandler }, logOut),
+      sameOrigin: refusing({ errorHandler }, sameOrigin),
     },
   };
 }

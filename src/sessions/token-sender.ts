@@ -1,13 +1,12 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { reasonOf, warn } from '../base/warnings';
-import { canSetHeaders } from '../http/arguments';
-import { TokenAnswer } from '../http/token-answer';
+import type { Exchange, Outgoing } from '../http/exchange';
+import { RequestNote } from '../http/request-state';
 import type { TokenPair } from '../logins/lifecycle';
 import type { Presenter, Refreshed, Refresher } from '../logins/refresh';
 import { currentToken } from '../logins/refresh-token';
 import type { SessionCookies } from './cookies';
-import { holdResponse, isClientGone } from './hold-response';
 import { whyLate } from './late-requests';
 
 /**
@@ -45,27 +44,18 @@ interface Use {
   confirmed?: Promise<Refreshed>;
 }
 
-/**
- * Whether the response can set cookies. An upgrade's cannot: another library writes its headers,
- * and Engine.IO, for example, joins the cookies into one header.
- */
-function canCarryCookies(req: IncomingMessage, res: ServerResponse): boolean {
-  return (req as { upgrade?: boolean }).upgrade !== true && canSetHeaders(res);
-}
-
 /** Sends tokens to the client: in cookies if there are any, and otherwise in the body. */
 export class TokenSender {
-  readonly #uses = new WeakMap<IncomingMessage, Use>();
+  readonly #uses = new RequestNote<Use>();
 
   constructor(
     private readonly refresher: Refresher,
     private readonly cookies: SessionCookies | undefined,
   ) {}
 
-  send(pair: TokenPair, res: ServerResponse): SessionResponse {
+  send(pair: TokenPair, outgoing: Outgoing): SessionResponse {
     const { cookies } = this;
-    if (cookies) cookies.set(res, pair);
-    else TokenAnswer.on(res);
+    outgoing.sendTokens(cookies?.linesFor(pair) ?? []);
     return {
       ...(!cookies?.accessName && { access_token: pair.access.token, token_type: 'Bearer' }),
       expires_in: pair.access.expiresIn as number,
@@ -74,54 +64,47 @@ export class TokenSender {
   }
 
   /** Refreshes for the refresh route, which sends the new tokens at once. */
-  async refresh(
-    token: string,
-    req: IncomingMessage,
-    res: ServerResponse,
-  ): Promise<SessionResponse> {
-    const use = this.#earlierUse(token, req) ?? (await this.#use(token, req, res, true));
-    return this.send(isClientGone(res) ? use.refreshed : await this.#confirm(use), res);
+  async refresh(token: string, exchange: Exchange): Promise<SessionResponse> {
+    const { request, outgoing } = exchange;
+    const use = this.#earlierUse(token, request) ?? (await this.#use(token, exchange, true));
+    return this.send(outgoing.isClientGone() ? use.refreshed : await this.#confirm(use), outgoing);
   }
 
   /**
    * Renews for a guard, and gives the new access token. The grace starts only when the response is
    * sent, since the route may be slow and the client has the old refresh token until then.
    */
-  async renew(token: string, req: IncomingMessage, res: ServerResponse): Promise<string> {
-    const earlier = this.#earlierUse(token, req);
+  async renew(token: string, exchange: Exchange): Promise<string> {
+    const { request, outgoing } = exchange;
+    const earlier = this.#earlierUse(token, request);
     if (earlier) return earlier.refreshed.access.token;
-    const use = await this.#use(token, req, res, canCarryCookies(req, res));
-    if (canCarryCookies(req, res)) this.#sendWithAnswer(use, res);
+    const use = await this.#use(token, exchange, outgoing.canCarryCookies());
+    if (outgoing.canCarryCookies()) this.#offer(use, outgoing);
     return use.refreshed.access.token;
   }
 
   /** Whether this request was renewed, so that its client has not seen its access token yet. */
   hasRenewed(req: IncomingMessage): boolean {
-    return this.#uses.has(req);
+    return this.#uses.get(req) !== undefined;
   }
 
-  #sendWithAnswer(use: Use, res: ServerResponse): void {
-    const revise = (this.cookies as SessionCookies).setRevisable(res, use.refreshed);
-    holdResponse(res, async () => {
-      if (isClientGone(res)) return;
+  #offer(use: Use, outgoing: Outgoing): void {
+    const cookies = this.cookies as SessionCookies;
+    outgoing.offerTokens(cookies.linesFor(use.refreshed), async () => {
       try {
-        revise(await this.#confirm(use));
+        return cookies.linesFor(await this.#confirm(use));
       } catch (thrown) {
+        const isOurs = thrown instanceof JwtError;
+        if (!isOurs) warn('callback_failed', `onReuse failed: ${reasonOf(thrown)}`);
         // Sends no cookies: the login has ended, and they would overwrite those of a later login.
-        revise(undefined);
-        if (thrown instanceof JwtError) return;
-        warn('callback_failed', `onReuse failed: ${reasonOf(thrown)}`);
+        return [];
       }
     });
   }
 
-  async #use(
-    token: string,
-    req: IncomingMessage,
-    res: ServerResponse,
-    takesNewToken: boolean,
-  ): Promise<Use> {
-    const presenter: Presenter = { req, takesNewToken, whyLate: () => whyLate(req, res) };
+  async #use(token: string, exchange: Exchange, takesNewToken: boolean): Promise<Use> {
+    const req = exchange.request;
+    const presenter: Presenter = { req, takesNewToken, whyLate: () => whyLate(exchange) };
     const refreshed = await this.refresher.refresh(token, presenter).catch((thrown: unknown) => {
       throw this.cookies ? this.cookies.explainRefusal(thrown, token, req) : thrown;
     });

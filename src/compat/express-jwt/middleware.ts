@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import type { NextFunction, Request, Response } from 'express';
+import { makeCheapToExtend } from '../../adapters/node/middleware';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import { isList } from '../../base/values';
-import { makeCheapToExtend } from '../../guard/request-layout';
+import type { Claims } from '../../token/types';
 import type { CacheEntry } from '../../token/verify/cache';
 import type { Verified } from '../../token/verify/verify-token';
-import type { Claims } from '../../token/types';
 import { asFailure, isExpiry } from '../errors';
 import { createClaimCheck, type ClaimCheck } from '../jsonwebtoken/claims';
 import { readJwt, toJwt, type DecodedJwt } from '../jsonwebtoken/read';

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { NextFunction, Request, Response } from 'express';
 import { andThen, attempt, type MaybePromise } from '../../base/maybe-async';
 import { isObject, toList } from '../../base/values';
-import { pathOf } from '../../http/paths';
+import { pathOf } from '../../http/requests';
 import { asFailure } from '../errors';
 
 type Path =

@@ -14,6 +14,16 @@ export function explainAnswer(rule: string, answer: unknown): string {
     : `${rule} returned ${typeName(answer)}; only true passes.`;
 }
 
+export function refuseRevoked(
+  isRevoked: Callbacks['isRevoked'],
+  parsed: ParsedToken,
+  req: IncomingMessage | undefined,
+): MaybePromise<void> {
+  return andThen(isRevoked?.(parsed.copy(), req), (revoked) => {
+    if (revoked) throw new JwtError('token_revoked', { detail: 'isRevoked says so.' });
+  });
+}
+
 /** Runs the app's callbacks, each on its own copy of the claims. Returns the claims for the app. */
 export function runCallbacks(
   { customClaims, verifyClaims, isRevoked }: Callbacks,
@@ -28,10 +38,7 @@ export function runCallbacks(
       if (answer !== true) {
         throw new JwtError('claim_invalid', { detail: explainAnswer('verifyClaims', answer) });
       }
-      return andThen(isRevoked?.(parsed.copy(), req), (revoked) => {
-        if (revoked) throw new JwtError('token_revoked', { detail: 'isRevoked says so.' });
-        return output;
-      });
+      return andThen(refuseRevoked(isRevoked, parsed, req), () => output);
     }),
   );
 }

@@ -4,7 +4,7 @@ const { ROOT } = require('../../support/root');
 const CASES = [
   ['src/token/json.ts', "import '../keys/types';", undefined],
   ['src/keys/types.ts', "import type { Claims } from '../token/types';", 'point down only'],
-  ['src/stores/store.ts', "export * from '../http/types';", 'point down only'],
+  ['src/stores/store.ts', "export * from '../http/exchange';", 'point down only'],
   ['src/logins/record.ts', "import '../http/cookies';", 'point down only'],
   ['src/cli/main.ts', "import '../testing/test-issuer';", 'point down only'],
   ['src/redis.ts', "import './jwe';", 'point down only'],

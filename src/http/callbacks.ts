@@ -1,6 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { JwtError } from '../base/errors';
+import { ConfigError, isError, type JwtError } from '../base/errors';
 import type { Callback } from '../base/maybe-async';
+import { isList } from '../base/values';
+
+// The shapes of the app's own functions.
 
 /** Express's `next`: it runs the next handler, or the error handlers if it is given an error. */
 export type Next = (error?: unknown) => void;
@@ -28,3 +31,15 @@ export type ErrorHandler = Callback<
  * returns `undefined`, `null` or an empty string.
  */
 export type Extractor = Callback<[req: IncomingMessage], string | null | undefined>;
+
+/**
+ * Throws if a callback returned a list or an `Error` as the user. Both are truthy, so a query with
+ * no rows would otherwise let someone in.
+ */
+export function refuseNonUser(callback: string, returned: unknown): void {
+  if (!isError(returned) && !isList(returned)) return;
+  throw new ConfigError(
+    `\`${callback}\` returned ${isList(returned) ? 'a list' : 'an Error'}, which is never a user. ` +
+      'Return one user, or null to refuse. To report a failure, throw the error.',
+  );
+}

@@ -1,14 +1,9 @@
+import { isResponse } from '../adapters/node/response';
 import { ConfigError } from '../base/errors';
-import {
-  checkedWhenRead,
-  checkOptions,
-  flag,
-  isFunction,
-  type OptionChecks,
-} from '../base/option-checks';
+import { checkedWhenRead, checkOptions, flag, isFunction } from '../base/option-checks';
+import type { OptionChecks } from '../base/option-checks';
 import { isObject, isText, typeName } from '../base/values';
 import { warningOnce } from '../base/warnings';
-import { isResponse } from '../http/arguments';
 import type { StartOptions } from '../logins/lifecycle';
 
 const START_CHECKS: OptionChecks<StartOptions> = { remember: flag, details: checkedWhenRead };
@@ -37,14 +32,14 @@ export function exceptIn(options: unknown): string | undefined {
 /**
  * Throws unless `req` is Node's request. A Fetch `Request` has `headers` too, but no Node stream.
  */
-export function checkRequest(call: string, req: unknown): void {
+export function checkNodeRequest(call: string, req: unknown): void {
   if (isObject(req) && isObject(req.headers) && !isFunction(req.arrayBuffer)) return;
   throw new ConfigError(
     `sessions.${call} needs Node's or Express's request as \`req\`, with its \`headers\`.`,
   );
 }
 
-export function checkResponse(call: string, res: unknown): void {
+export function checkNodeResponse(call: string, res: unknown): void {
   if (isResponse(res)) return;
   throw new ConfigError(
     `sessions.${call} needs Node's or Express's response as \`res\`, but got ${typeName(res)}.`,

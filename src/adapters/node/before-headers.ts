@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
-import { isList, isObject, isText } from '../base/values';
+import { isList, isObject, isText } from '../../base/values';
 
 type Method = (...parameters: unknown[]) => unknown;
 

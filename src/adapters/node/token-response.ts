@@ -1,10 +1,11 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
-import { isFunction } from '../base/option-checks';
-import { omit, toList } from '../base/values';
+import { isFunction } from '../../base/option-checks';
+import { omit, toList } from '../../base/values';
+import { overridesCaching } from '../../http/answers';
 import { beforeHeaders, override } from './before-headers';
-import { forbidCaching, isCachingHeader } from './caching';
+import { forbidCaching } from './response';
 
-const answers = new WeakMap<ServerResponse, TokenAnswer>();
+const responses = new WeakMap<ServerResponse, TokenResponse>();
 
 function nameOf(line: string): string {
   return line.slice(0, line.indexOf('='));
@@ -18,7 +19,7 @@ function withoutNamesOf(others: readonly string[], lines: readonly string[]): st
  * A response that carries tokens, which no cache may keep. Its cookies are added only as the
  * headers are sent, because middleware such as apicache stores the headers that it finds earlier.
  */
-export class TokenAnswer {
+export class TokenResponse {
   #cookies: readonly string[] = [];
   #written: readonly string[] = [];
   #isOpenToView = false;
@@ -29,11 +30,11 @@ export class TokenAnswer {
     beforeHeaders(res, (send) => this.#leave(send));
   }
 
-  static on(res: ServerResponse): TokenAnswer {
+  static on(res: ServerResponse): TokenResponse {
     forbidCaching(res);
-    const answer = answers.get(res) ?? new TokenAnswer(res);
-    answers.set(res, answer);
-    return answer;
+    const response = responses.get(res) ?? new TokenResponse(res);
+    responses.set(res, response);
+    return response;
   }
 
   /**
@@ -106,7 +107,9 @@ export class TokenAnswer {
       ),
       override(res, 'setHeader', (name: string, value: OutgoingHttpHeader) => {
         if (name.toLowerCase() !== 'set-cookie')
-          return isCachingHeader(name) ? res : setHeader(name, value);
+          return /^cache-control$/i.test(name) || overridesCaching(name)
+            ? res
+            : setHeader(name, value);
         const lines = toList(value).map(String);
         return setHeader(name, [...lines, ...withoutNamesOf(lines, this.#written)]);
       }),

@@ -1,10 +1,11 @@
 import type { ServerResponse } from 'node:http';
 import { setImmediate } from 'node:timers';
 import { types } from 'node:util';
-import { toError } from '../base/errors';
-import { isFunction } from '../base/option-checks';
-import { reasonOf, warn } from '../base/warnings';
-import { applyHeadersIn, override } from '../http/before-headers';
+import { toError } from '../../base/errors';
+import { isFunction } from '../../base/option-checks';
+import { reasonOf, warn } from '../../base/warnings';
+import { applyHeadersIn, override } from './before-headers';
+import { http2StreamOf } from './response';
 
 type Method = (...parameters: unknown[]) => unknown;
 
@@ -17,19 +18,6 @@ const CHANGING = ['setHeader', 'appendHeader', 'removeHeader'];
  * the stream underneath will emit 'drain' once the writes are released.
  */
 const MAX_HELD_BYTES = 64 * 1024;
-
-function http2StreamOf(res: ServerResponse): { destroyed: boolean; closed: boolean } | undefined {
-  return (res as { stream?: { destroyed: boolean; closed: boolean } }).stream;
-}
-
-/** Whether nobody is left to read the response. */
-export function isClientGone(res: ServerResponse): boolean {
-  const stream = http2StreamOf(res);
-  if (stream) return stream.destroyed || stream.closed;
-  // The socket knows of a hang-up first, and the response only a turn later.
-  const socket = res.socket ?? (res as Partial<ServerResponse>).req?.socket;
-  return res.destroyed || socket?.destroyed === true || socket?.writableEnded === true;
-}
 
 /**
  * Whether Node would throw on this call. Such a call is not held, so that the app can catch the

@@ -1,0 +1,94 @@
+import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
+import { isFunction } from '../../base/option-checks';
+import type { Outgoing, Reply } from '../../http/exchange';
+import { beforeHeaders } from './before-headers';
+import { holdResponse } from './hold-response';
+import { canSetHeaders, checkIsResponse, forbidCaching, isClientGone } from './response';
+import { TokenResponse } from './token-response';
+
+function isFromServer({ req }: Partial<ServerResponse>): boolean {
+  return Boolean((req?.socket as { server?: unknown } | undefined)?.server);
+}
+
+/** Node's response. It may be partial, as in a socket's handshake, or missing. */
+export class NodeOutgoing implements Outgoing {
+  constructor(
+    private readonly req: IncomingMessage,
+    readonly target: ServerResponse,
+  ) {}
+
+  canSetHeaders(): boolean {
+    return canSetHeaders(this.target);
+  }
+
+  /**
+   * An upgrade's response cannot: another library writes its headers, and Engine.IO, for example,
+   * joins the cookies into one header.
+   */
+  canCarryCookies(): boolean {
+    return (this.req as { upgrade?: boolean }).upgrade !== true && this.canSetHeaders();
+  }
+
+  isClientGone(): boolean {
+    return isClientGone(this.target);
+  }
+
+  getHeader(name: string): OutgoingHttpHeader | undefined {
+    const res = this.target as Partial<ServerResponse> | undefined;
+    return isFunction(res?.getHeader) ? res.getHeader(name) : undefined;
+  }
+
+  setHeader(name: string, value: string): void {
+    checkIsResponse(this.target);
+    this.target.setHeader(name, value);
+  }
+
+  cacheByDefault(directives: string): void {
+    if (this.canSetHeaders() && this.getHeader('Cache-Control') === undefined) {
+      this.target.setHeader('Cache-Control', directives);
+    }
+  }
+
+  /** Waits until the headers are sent, since `express.static` sets its own only if there is none. */
+  keepOutOfCaches(): void {
+    if (!this.canSetHeaders()) return;
+    beforeHeaders(this.target, (send) => {
+      this.cacheByDefault('private, no-store');
+      return send();
+    });
+  }
+
+  forbidCaching(): void {
+    forbidCaching(this.target);
+  }
+
+  sendTokens(cookies: readonly string[]): void {
+    const response = TokenResponse.on(this.target);
+    if (cookies.length === 0) return;
+    response.setCookies(cookies);
+    // Shows the cookies at once on a response with no socket, such as a mock: it never sends headers.
+    if (!this.target.socket) response.showCookies();
+  }
+
+  offerTokens(cookies: readonly string[], confirm: () => Promise<readonly string[]>): void {
+    const res = this.target;
+    const response = TokenResponse.on(res);
+    response.setCookies(cookies);
+    // Shows the cookies at once on a stand-in response, which may be read while it is still held. A
+    // real pipelined response has no socket either, but its request comes from a server.
+    if (!res.socket && !isFromServer(res)) response.showCookies();
+    holdResponse(res, async () => {
+      if (!isClientGone(res)) response.reviseCookies(cookies, await confirm());
+    });
+  }
+
+  send({ status, headers, body }: Reply): void {
+    const res = this.target;
+    checkIsResponse(res);
+    res.statusCode = status;
+    for (const [name, value] of Object.entries(headers)) res.setHeader(name, value);
+    if (body === undefined) return void res.end();
+    res.setHeader('Content-Length', Buffer.byteLength(body));
+    res.end(body);
+  }
+}

@@ -1,0 +1,81 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { URL } from 'node:url';
+import { ConfigError } from '../base/errors';
+import { isFunction } from '../base/option-checks';
+import { isObject, own, typeName } from '../base/values';
+import { shareState } from './request-state';
+
+// Mocks and adapters make partial requests, so each check asks only for what is used.
+
+export function checkIsRequest(owner: string, req: unknown): void {
+  if (isObject(req)) return;
+  throw new ConfigError(`${owner} takes a request, but got ${typeName(req)}.`);
+}
+
+export function headersOf(req: IncomingMessage): IncomingHttpHeaders {
+  const headers = (req as Partial<IncomingMessage> | null | undefined)?.headers;
+  if (typeof headers === 'object' && (headers as unknown) !== null) return headers;
+  const actual = isObject(req) ? 'an object with no `headers`' : typeName(req);
+  const hint = isObject(own(req, 'raw')) ? ' Pass its `raw` property, which is the request.' : '';
+  throw new ConfigError(`A token is read from a request, but this is ${actual}.${hint}`);
+}
+
+export function pathOf({ url = '' }: Pick<IncomingMessage, 'url'>): string {
+  const end = url.indexOf('?');
+  return end === -1 ? url : url.slice(0, end);
+}
+
+/** The request's URL including the mount path, which Express and Connect take off `url`. */
+export function wholeUrlOf(req: IncomingMessage & { originalUrl?: string }): string {
+  return req.originalUrl ?? req.url ?? '';
+}
+
+export function wholePathOf(req: IncomingMessage): string {
+  return pathOf({ url: wholeUrlOf(req) });
+}
+
+/** Whether `Accept` ranks `type` above JSON. A tie goes to JSON, since axios asks for both. */
+export function prefersToJson(
+  { headers: { accept = '' } }: IncomingMessage,
+  type: string,
+): boolean {
+  const weights = new Map<string, number>();
+  for (const range of accept.toLowerCase().split(',')) {
+    const [name = '', ...parameters] = range.split(';').map((part) => part.trim());
+    weights.set(name, Number(parameters.find((part) => part.startsWith('q='))?.slice(2) ?? 1));
+  }
+  return (weights.get(type) ?? 0) > (weights.get('application/json') ?? 0);
+}
+
+/**
+ * Recognises a Fetch `Request` by its headers, since frameworks bring their own `Request` class.
+ */
+export function isFetchRequest(req: IncomingMessage | Request): req is Request {
+  const headers = req.headers as Partial<Headers> | null | undefined;
+  return isFunction(headers?.get) && Symbol.iterator in headers;
+}
+
+/** The request that callbacks get when `verifyToken` is called without one. */
+export function emptyRequest(): IncomingMessage {
+  return { method: '', url: '', headers: {} } as unknown as IncomingMessage;
+}
+
+/** The Fetch `Request` behind a result of `inNodeShape`. */
+export function fetchRequestOf(req: IncomingMessage): Request | undefined {
+  const { original } = req as { original?: Request };
+  return original && isFetchRequest(original) ? original : undefined;
+}
+
+/** A request as extractors and callbacks read it: with Node's `method`, `url` and `headers`. */
+export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
+  if (!isFetchRequest(req)) return req;
+  const url = URL.canParse(req.url) ? new URL(req.url) : undefined;
+  // Over HTTP/2, and in a request that was built by hand, only the URL has the host.
+  const headers = { host: url?.host, ...Object.fromEntries(req.headers) };
+  // Keeps `headers.get`, for callbacks that were written for Fetch.
+  Object.defineProperty(headers, 'get', { value: (name: string) => req.headers.get(name) });
+  const view = { method: req.method, url: url ? url.pathname + url.search : req.url, headers };
+  Object.defineProperty(view, 'original', { value: req });
+  shareState(req, view);
+  return view as unknown as IncomingMessage;
+}
