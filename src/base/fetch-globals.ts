@@ -2,7 +2,7 @@ import { runInThisContext } from 'node:vm';
 
 type FetchGlobals = Pick<
   typeof globalThis,
-  'fetch' | 'AbortController' | 'Headers' | 'Request' | 'Response'
+  'fetch' | 'AbortController' | 'Headers' | 'Request' | 'Response' | 'TransformStream'
 >;
 
 /**

@@ -10,12 +10,17 @@ import type { Dpop } from './dpop';
 import type { CertificateOptions } from './options';
 import { notProven } from './refusals';
 
+const HEADERS_ALONE =
+  'The token is bound to its sender, which cannot be checked from the headers alone. Give ' +
+  'verifyRequest the whole request.';
+
 /** How a token reached the guard. */
 export interface Presentation {
   req: IncomingMessage;
   outgoing: Outgoing;
   token: string | undefined;
-  source: 'request' | 'given' | undefined;
+  /** `'headers'` is a request of which neither the method nor the URL is known. */
+  source: 'request' | 'headers' | 'given' | undefined;
 }
 
 /** Throws unless the sender has the key or certificate that the token is bound to. */
@@ -63,8 +68,9 @@ function checkKey(
     if (jkt === undefined) return;
     throw notProven('The token is bound to a DPoP key. Set `dpop` on the guard to accept it.');
   }
+  if (source === 'headers' && jkt !== undefined) throw notProven(HEADERS_ALONE);
   // The guard reads `Authorization: DPoP` before any extractor, so that header gave the token.
-  const cameAsDpop = source === 'request' && hasDpopScheme(req);
+  const cameAsDpop = source !== 'given' && hasDpopScheme(req);
   if (jkt === undefined) {
     if (!dpop.isRequired && !cameAsDpop) return;
     const conflict = cameAsDpop ? 'it came as Authorization: DPoP' : '`dpop.required` is set';
@@ -101,6 +107,7 @@ export function createBindingWarning(): BindingCheck {
   const warn = warningOnce('binding_unchecked');
   return ({ claims }, { source }) => {
     if (claims.cnf === undefined) return;
+    if (source === 'headers') throw notProven(HEADERS_ALONE);
     if (source === 'given') {
       throw notProven(
         'The token has a "cnf" claim, which this guard cannot check. Set `dpop` or `certificate` ' +

@@ -3,6 +3,7 @@ import type { Http2Stream } from 'node:http2';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { andThen, type MaybePromise } from '../base/maybe-async';
 import { quote } from '../base/text';
+import { messageOf } from '../http/requests';
 import { thumbprintOf } from './certificate-forms';
 import type { CertificateOptions } from './options';
 import { notProven } from './refusals';
@@ -27,8 +28,8 @@ function fromSocket(req: IncomingMessage): unknown {
     );
   }
   // HTTP/2 gives each request its own stand-in for the socket, so its session is the cache key.
-  const connection =
-    (req.httpVersionMajor === 2 && (req as { stream?: Http2Stream }).stream?.session) || socket;
+  const { httpVersionMajor, stream } = messageOf(req) as IncomingMessage & { stream?: Http2Stream };
+  const connection = (httpVersionMajor === 2 && stream?.session) || socket;
   if (!certificates.get(connection)) {
     // Avoids getPeerX509Certificate: on Node 20 it removes the socket's intermediate certificate.
     const peer = socket.getPeerCertificate() as Partial<PeerCertificate> | null;

@@ -1,15 +1,29 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { FastifyRequestLike } from '../adapters/node/fastify-outgoing';
 import { answerUnhandled, runOnNode, toMiddleware } from '../adapters/node/middleware';
 import { ConfigError } from '../base/errors';
-import { callback, checkOptions } from '../base/option-checks';
+import { fetchGlobal } from '../base/fetch-globals';
+import { callback, checkOptions, isFunction } from '../base/option-checks';
+import { isObject, typeName } from '../base/values';
 import { findContext, isRefused, type AuthContext, type Pass } from '../guard/context';
 import { createGuardCore, type GuardCore } from '../guard/guard';
+import { carrying } from '../guard/mounting';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
-import { resolveGuardOptions } from '../guard/settings';
+import { resolveGuardOptions, type GuardSettings } from '../guard/settings';
+import { Watch } from '../guard/watch';
 import type { Middleware, Next } from '../http/callbacks';
-import { checkIsRequest, emptyRequest, inNodeShape } from '../http/requests';
+import { whenClosed, type Connection } from '../http/connections';
+import { NO_RESPONSE } from '../http/exchange';
+import {
+  checkIsRequest,
+  emptyRequest,
+  inNodeShape,
+  isHeaders,
+  viewOfHeaders,
+} from '../http/requests';
 import type { Claims, VerifiedToken } from '../token/types';
 import { toVerifiedToken } from '../token/verify/verifier';
+import { outgoingOfRequest, type AnyRequest } from './exchanges';
 
 /**
  * What `guard.verifyRequest` and `guard.verifyToken` resolve to: the verified token and its user.
@@ -30,21 +44,31 @@ export interface Guard<T = Claims, Anonymous = never, User = unknown> {
    * example on a public route. Throws a `ConfigError` if this guard has not let the request in, for
    * example because you did not mount the guard before the route.
    */
-  claims(req: IncomingMessage | Request): T | Anonymous;
+  claims(req: AnyRequest): T | Anonymous;
   /**
    * Returns the user that `loadUser` found for the request, or `undefined` if the guard let the
    * request in as anonymous. Throws a `ConfigError` if the guard has no `loadUser`, or has not let
    * the request in.
    */
-  user(req: IncomingMessage | Request): User | Anonymous;
+  user(req: AnyRequest): User | Anonymous;
+  /**
+   * Returns an `AbortSignal` for a stream or a socket that this guard has let in. The signal aborts
+   * when the client may no longer stay, as when its login ends, and its `reason` is a `JwtError`.
+   * The guard stops checking when the response or the socket closes. If the guard cannot see that,
+   * as for a WebSocket on a Fetch runtime, pass the WebSocket as `connection`.
+   * @see docs/reference/guard.md#streams-and-sockets
+   */
+  signal(req: AnyRequest, connection?: Connection): AbortSignal;
   /**
    * Finds and verifies the token of a Fetch `Request`, or of a Node request that comes without a
    * `res` object, such as a WebSocket upgrade. Rejects with a `JwtError` if the token is missing or
    * refused. After a successful call, you can pass the request to `guard.claims`, `guard.user` and
-   * route rules.
+   * route rules. For a server component or a server action, `verifyRequest` also takes a `Headers`.
    * @see docs/reference/guard.md#without-middleware
    */
-  verifyRequest(req: IncomingMessage | Request): Promise<VerifiedUser<T, User>>;
+  verifyRequest(
+    req: IncomingMessage | Request | Headers | FastifyRequestLike,
+  ): Promise<VerifiedUser<T, User>>;
   /**
    * Verifies a token that you already have, such as one from a Socket.IO handshake. Rejects with a
    * `JwtError` if the token is missing or refused. The guard passes the optional `req` to callbacks
@@ -74,9 +98,12 @@ export interface Guard<T = Claims, Anonymous = never, User = unknown> {
   ): (req: Req, res: Res) => void;
 }
 
-function contextOf({ settings }: GuardCore, method: string, req: object): AuthContext {
+function contextOf({ settings }: GuardCore, method: string, req: AnyRequest): AuthContext {
   checkIsRequest(method, req);
-  const context = findContext(req, settings);
+  // A wrapper, such as Fastify's request, finds a check that ran on its `raw` request.
+  const context =
+    findContext(req, settings) ??
+    findContext(Object((req as { raw?: unknown }).raw) as object, settings);
   if (context && !isRefused(context)) return context;
   throw new ConfigError(
     'This guard has not passed the request, so it has no claims or user for it. Mount the guard ' +
@@ -87,6 +114,24 @@ function contextOf({ settings }: GuardCore, method: string, req: object): AuthCo
 function toResult<T, User>({ verified, token, user }: Pass): VerifiedUser<T, User> {
   const result = toVerifiedToken<T>(verified, token);
   return (user === undefined ? result : { ...result, user }) as VerifiedUser<T, User>;
+}
+
+function signalFor(guard: GuardSettings, context: AuthContext, connection: unknown): AbortSignal {
+  const [{ verified }, { request, outgoing }] = [context, context.exchange];
+  // An anonymous request has nothing to lose.
+  if (!verified) return new (fetchGlobal('AbortController'))().signal;
+  const isConnection =
+    isObject(connection) && isFunction(connection.once ?? connection.addEventListener);
+  if (connection !== undefined && !isConnection) {
+    throw new ConfigError(
+      `After the request, guard.signal takes a socket that emits 'close', but got ${typeName(connection)}.`,
+    );
+  }
+  const onClose = (listener: () => void): void => {
+    if (isConnection) whenClosed(connection as Connection, listener);
+    else (outgoing === NO_RESPONSE ? outgoingOfRequest(request) : outgoing).onClose(listener);
+  };
+  return new Watch(guard, verified, request, onClose).signal;
 }
 
 export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, User> {
@@ -101,6 +146,12 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
       if (core.settings.loadUser) return contextOf(core, 'guard.user', req).user as User;
       throw new ConfigError('guard.user needs the option `loadUser`. Or use guard.claims.');
     },
+    signal(req, connection) {
+      const context = contextOf(core, 'guard.signal', req);
+      // A signal for one connection stops being checked when that connection closes, so it is not shared.
+      if (connection !== undefined) return signalFor(core.settings, context, connection);
+      return (context.signal ??= signalFor(core.settings, context, undefined));
+    },
     async verifyRequest(req) {
       if (typeof req === 'string') {
         throw new ConfigError(
@@ -108,7 +159,11 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
         );
       }
       checkIsRequest('guard.verifyRequest', req);
-      return toResult(await core.verifyRequest(inNodeShape(req)));
+      const hasOnlyHeaders = isHeaders(req);
+      const request = hasOnlyHeaders
+        ? viewOfHeaders(req)
+        : inNodeShape(req as IncomingMessage | Request);
+      return toResult(await core.verifyRequest({ request, outgoing: NO_RESPONSE, hasOnlyHeaders }));
     },
     async verifyToken(token, req = emptyRequest()) {
       checkIsRequest('After the token, guard.verifyToken', req);
@@ -123,7 +178,7 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
         });
     },
   };
-  return Object.assign(guard, methods);
+  return carrying(Object.assign(guard, methods), core.handle, core);
 }
 
 /**

@@ -3,6 +3,7 @@ import { checkIsMounted, runOnNode } from '../adapters/node/middleware';
 import { checkIsResponse } from '../adapters/node/response';
 import { andThen } from '../base/maybe-async';
 import { isFunction } from '../base/option-checks';
+import { carrying } from '../guard/mounting';
 import { checkAllScopes, checkAnyScope, claimsRule, scopeRule } from '../guard/route-rules';
 import { stepUpRule, type AuthenticationOptions } from '../guard/step-up';
 import type { Next } from '../http/callbacks';
@@ -23,12 +24,13 @@ function toRule(handler: Handler): RouteRule {
   // The guard's `errorHandler` needs a response. Without one, `next` gets the refusal.
   const withoutResponse: Handler = (exchange) =>
     andThen(handler(exchange), (answer) => answer && { ...answer, errorHandler: undefined });
-  return (req, res, next) => {
+  const rule: RouteRule = (req, res, next) => {
     checkIsMounted(req);
     // Catches the mistake `anyOf(requireScopes('a'))`, which calls this with claims and a request.
     if (!isFunction(next)) checkIsResponse(res);
     runOnNode(res ? handler : withoutResponse, inNodeShape(req), res as ServerResponse, next);
   };
+  return carrying(rule, handler);
 }
 
 /**

@@ -1,8 +1,7 @@
-import { isResponse } from '../adapters/node/response';
 import { ConfigError } from '../base/errors';
 import { checkedWhenRead, checkOptions, flag, isFunction } from '../base/option-checks';
 import type { OptionChecks } from '../base/option-checks';
-import { isObject, isText, typeName } from '../base/values';
+import { isObject, isText } from '../base/values';
 import { warningOnce } from '../base/warnings';
 import type { StartOptions } from '../logins/lifecycle';
 
@@ -35,14 +34,8 @@ export function exceptIn(options: unknown): string | undefined {
 export function checkNodeRequest(call: string, req: unknown): void {
   if (isObject(req) && isObject(req.headers) && !isFunction(req.arrayBuffer)) return;
   throw new ConfigError(
-    `sessions.${call} needs Node's or Express's request as \`req\`, with its \`headers\`.`,
-  );
-}
-
-export function checkNodeResponse(call: string, res: unknown): void {
-  if (isResponse(res)) return;
-  throw new ConfigError(
-    `sessions.${call} needs Node's or Express's response as \`res\`, but got ${typeName(res)}.`,
+    `sessions.${call} needs Node's or Express's request as \`req\`, with its \`headers\`. ` +
+      `For a Fetch Request, write toFetch(sessions.${call}, handler).`,
   );
 }
 

@@ -1,8 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { checkIsMounted, runOnNode, toRoute } from '../adapters/node/middleware';
-import { NodeOutgoing } from '../adapters/node/outgoing';
 import { text } from '../base/option-checks';
+import { isObject } from '../base/values';
+import { carrying } from '../guard/mounting';
 import type { Middleware, RouteHandler } from '../http/callbacks';
+import { inNodeShape } from '../http/requests';
 import type { StartOptions } from '../logins/lifecycle';
 import { isLoginId, type Login, type SessionClaims } from '../logins/record';
 import type { SessionGuardOptions } from '../sessions/guard-options';
@@ -11,8 +13,9 @@ import { createSessionGuard } from '../sessions/session-guard';
 import { createSessionCore } from '../sessions/sessions';
 import type { SessionResponse } from '../sessions/token-sender';
 import { checkPlainClaims } from '../token/sign/payload';
+import { requestFor, unwrap, withResponse, type AnyRequest, type AnyResponse } from './exchanges';
 import { toGuard, type Guard } from './guard';
-import { checkNodeRequest, checkNodeResponse, exceptIn, startOptionsIn } from './session-arguments';
+import { checkNodeRequest, exceptIn, startOptionsIn } from './session-arguments';
 
 /** `sessions.list` gives one `LoginInfo` object for each of a user's logins. */
 export interface LoginInfo {
@@ -94,7 +97,7 @@ export interface Sessions<User = unknown> {
    * origin.
    * @see docs/guides/second-factor.md
    */
-  identify(req: IncomingMessage): Promise<User>;
+  identify(req: AnyRequest): Promise<User>;
   /**
    * Starts a login for a user whom your own code has identified, with claims that must include
    * `sub`. `start` sets the cookies, if the sessions use them, and resolves to the response body
@@ -104,8 +107,8 @@ export interface Sessions<User = unknown> {
    */
   start(
     claims: object,
-    req: IncomingMessage,
-    res: ServerResponse,
+    req: AnyRequest,
+    res: AnyResponse,
     options?: StartOptions,
   ): Promise<SessionResponse>;
   /**
@@ -114,7 +117,7 @@ export interface Sessions<User = unknown> {
    * browser send a GET.
    * @see docs/reference/logins.md#what-a-logout-ends
    */
-  end(req: IncomingMessage, res: ServerResponse): Promise<void>;
+  end(req: AnyRequest, res: AnyResponse): Promise<void>;
   /**
    * Resolves to a user's current logins, oldest first. `subject` is the user's id, as in the `sub`
    * claim.
@@ -182,32 +185,33 @@ function toInfo({ id, createdAt, refreshedAt, expiresAt, details }: Login): Logi
 export function createSessions<User>(options: SessionOptions<User>): Sessions<User> {
   const core = createSessionCore(resolveSessionOptions(options));
   const { handlers, flow, logout, logins, lifecycle } = core;
+  const sameOrigin: Middleware = (req, res, next) => {
+    checkIsMounted(req);
+    checkNodeRequest('sameOrigin', req);
+    runOnNode(handlers.sameOrigin, req, res, next);
+  };
 
   return {
     login: toRoute(handlers.login),
     refresh: toRoute(handlers.refresh),
     logout: toRoute(handlers.logout),
-    sameOrigin(req, res, next) {
-      checkIsMounted(req);
-      checkNodeRequest('sameOrigin', req);
-      runOnNode(handlers.sameOrigin, req, res, next);
-    },
+    sameOrigin: carrying(sameOrigin, handlers.sameOrigin),
     middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) =>
       toGuard<T, Loaded>(createSessionGuard(core, given)),
     async identify(req) {
-      checkNodeRequest('identify(req)', req);
-      return (await flow.identify(req)) as User;
+      return (await flow.identify(requestFor('identify(req)', req))) as User;
     },
     async start(given, req, res, fourth: unknown) {
       const claims = checkPlainClaims(given, 'The claims');
-      checkNodeResponse('start(claims, req, res)', res);
-      const exchange = { request: req, outgoing: new NodeOutgoing(req, res) };
-      return flow.start(claims, startOptionsIn(fourth), exchange);
+      // A missing request is tolerated: `start` then only warns.
+      const request = isObject(req) ? inNodeShape(unwrap(req)) : (req as IncomingMessage);
+      return withResponse('start(claims, req, res)', request, res, (exchange) =>
+        flow.start(claims, startOptionsIn(fourth), exchange),
+      );
     },
     async end(req, res) {
-      checkNodeRequest('end(req, res)', req);
-      checkNodeResponse('end(req, res)', res);
-      await logout.end({ request: req, outgoing: new NodeOutgoing(req, res) });
+      const call = 'end(req, res)';
+      await withResponse(call, requestFor(call, req), res, (exchange) => logout.end(exchange));
     },
     async list(subject) {
       text(subject, 'subject');

@@ -7,6 +7,7 @@ import { noContent } from '../http/answers';
 import { refuseNonUser } from '../http/callbacks';
 import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
 import { checkSize } from '../token/compact';
+import { refuseRevoked } from '../token/verify/callbacks';
 import type { Verified } from '../token/verify/verify-token';
 import { addContext, hasAttached, type Pass } from './context';
 import { extractToken } from './extractors';
@@ -30,13 +31,11 @@ export const MIDDLEWARE_STEPS: Steps = [
   loadUser,
 ];
 
+/** For a socket, whose path and method say nothing about what it may do. */
+export const SOCKET_STEPS: Steps = without(MIDDLEWARE_STEPS, [publicRoute, preflight]);
+
 /** For a caller that asks for a token's claims: nothing is public, renewed or anonymous. */
-export const CALL_STEPS: Steps = without(MIDDLEWARE_STEPS, [
-  publicRoute,
-  preflight,
-  renewCookies,
-  admitAnonymous,
-]);
+export const CALL_STEPS: Steps = without(SOCKET_STEPS, [renewCookies, admitAnonymous]);
 
 type Steps = readonly Step<RequestCheck>[];
 
@@ -49,7 +48,7 @@ export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
   // Leaves out the steps that would do nothing for this guard. Even an idle call costs time.
   const steps = without(allSteps, [
     !guard.isPublic && publicRoute,
-    !guard.checkLogin && checkLogin,
+    !guard.logins && checkLogin,
     !guard.cookies && renewCookies,
     !guard.credentialsOptional && admitAnonymous,
     !guard.scopes && checkScopes,
@@ -93,10 +92,7 @@ class RequestCheck {
   token: string | undefined;
   /** The new access token, if this request has renewed its cookies. */
   renewed: string | undefined;
-  /**
-   * Where the token came from: the request, or the exchange (`'given'`). Unset until the guard has
-   * begun to look for a token.
-   */
+  /** Where the token came from. Unset until the guard has begun to look for a token. */
   source: Presentation['source'];
   refused: RefusedToken | undefined;
   verified: Verified | undefined;
@@ -144,13 +140,14 @@ function preflight(check: RequestCheck): void {
 
 function extract(check: RequestCheck): MaybePromise<void> {
   const { guard, req, exchange } = check;
-  check.source = 'token' in exchange ? 'given' : 'request';
-  if (check.source === 'given') {
+  if ('token' in exchange) {
+    check.source = 'given';
     // Checks only that a token was given as text. The verifier checks its length.
     checkSize(exchange.token, Infinity);
     check.token = exchange.token as string;
     return;
   }
+  check.source = exchange.hasOnlyHeaders ? 'headers' : 'request';
   return andThen(extractToken(guard.extractors, req), (token) => {
     check.token = token;
     if (token !== undefined) keepPrivate(check, token);
@@ -171,10 +168,12 @@ function verify(check: RequestCheck): MaybePromise<void> {
 
 /** Asks whether the token's login is still alive. */
 function checkLogin(check: RequestCheck): MaybePromise<void> {
-  const { guard, req, verified } = check;
-  if (!verified) return;
+  const [{ req, verified }, { logins }] = [check, check.guard];
+  if (!verified || !logins) return;
+  const { parsed } = verified;
   return attempt(
-    () => guard.checkLogin?.(verified.parsed, req),
+    () =>
+      andThen(logins.check(parsed.claims, req), () => refuseRevoked(logins.isRevoked, parsed, req)),
     () => undefined,
     (thrown) => check.refuseToken(thrown),
   );
@@ -211,15 +210,23 @@ function checkScopes({ guard, verified }: RequestCheck): void {
 }
 
 function loadUser(check: RequestCheck): MaybePromise<void> {
-  const { loadUser: load } = check.guard;
-  if (!load) return;
-  return andThen(load((check.verified as Verified).claims, check.req), (loaded) => {
+  return andThen(findUser(check.guard, check.verified as Verified, check.req), (user) => {
+    check.user = user;
+  });
+}
+
+/** Gives what `loadUser` finds, if the guard has that option. Throws if it finds no user. */
+export function findUser(
+  { loadUser: load }: GuardSettings,
+  { claims }: Verified,
+  req: IncomingMessage,
+): MaybePromise<unknown> {
+  if (!load) return undefined;
+  return andThen(load(claims, req), (loaded) => {
     refuseNonUser('loadUser', loaded);
-    if (!loaded) {
-      const detail = `loadUser returned no user, but ${typeName(loaded)}.`;
-      throw new JwtError('user_unknown', { detail });
-    }
-    check.user = loaded;
+    if (loaded) return loaded;
+    const detail = `loadUser returned no user, but ${typeName(loaded)}.`;
+    throw new JwtError('user_unknown', { detail });
   });
 }
 
@@ -268,7 +275,7 @@ function attach(check: RequestCheck): MaybePromise<Answer | undefined> {
       (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
       if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
     }
-    addContext(req, guard, check);
+    addContext(guard, check);
     return outcome === 'answered' ? noContent() : undefined;
   });
 }

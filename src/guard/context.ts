@@ -1,6 +1,7 @@
 import type { MaybePromise } from '../base/maybe-async';
 import type { RefusalPolicy } from '../http/answers';
 import type { ChallengeSettings } from '../http/challenge';
+import type { Exchange } from '../http/exchange';
 import { stateOf } from '../http/request-state';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
@@ -43,16 +44,19 @@ export interface AuthContext {
   /** The number of the `verifyRequest` call, in order of starting. Unset for middleware. */
   call: number | undefined;
   earlier: AuthContext | undefined;
+  exchange: Exchange;
+  /** What `guard.signal` has given. */
+  signal?: AbortSignal;
 }
 
 const THIS_COPY = Symbol('copy');
 
 export function addContext(
-  req: object,
   guard: RuleSettings,
-  { token, renewed, verified, user }: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user'>,
+  found: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user' | 'exchange'>,
 ): void {
-  const state = stateOf(req);
+  const { token, renewed, verified, user, exchange } = found;
+  const state = stateOf(exchange.request);
   const earlier = state.context as AuthContext | undefined;
   state.context = {
     guard,
@@ -63,6 +67,7 @@ export function addContext(
     user,
     call: undefined,
     earlier,
+    exchange,
   };
 }
 
@@ -101,17 +106,17 @@ function without(context: AuthContext | undefined, old: AuthContext): AuthContex
  * already finished.
  */
 export function recordCall(
-  req: object,
+  exchange: Exchange,
   guard: RuleSettings,
   call: number,
   pass: Pass | undefined,
 ): void {
-  const [state, old] = [stateOf(req), findCall(req, guard)];
+  const [state, old] = [stateOf(exchange.request), findCall(exchange.request, guard)];
   if (old && (old.call as number) > call) return;
   const latest = state.context as AuthContext | undefined;
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};
-  state.context = { guard, copy: THIS_COPY, token, verified, user, call, earlier };
+  state.context = { guard, copy: THIS_COPY, token, verified, user, call, earlier, exchange };
 }
 
 /** The record of this guard's latest `verifyRequest`. */

@@ -9,7 +9,7 @@ import { isList, isText, own, toList, typeName } from '../base/values';
 import type { Extractor } from '../http/callbacks';
 import { JOINED_BY_COMMA, readCookies, readJoinedCookies } from '../http/cookies';
 import { refuseCrossOrigin, trustedOriginsCheck, type TrustedOrigin } from '../http/cross-origin';
-import { checkIsRequest, headersOf } from '../http/requests';
+import { checkIsRequest, headersOf, messageOf } from '../http/requests';
 
 /** Options of {@link fromCookie}. */
 export interface CookieExtractorOptions {
@@ -94,7 +94,8 @@ function singleHeader(req: IncomingMessage, name: string): string | undefined {
   const value = headersOf(req)[name];
   if (value === undefined) return undefined;
   // Serverless adapters and mocks make requests without raw headers.
-  const { rawHeaders = [] } = req as Partial<IncomingMessage>;
+  const { rawHeaders = (messageOf(req) as Partial<IncomingMessage>).rawHeaders ?? [] } =
+    req as Partial<IncomingMessage>;
   if (typeof value !== 'string' || isRepeated(rawHeaders, name)) throw repeated(`${name} header`);
   return value;
 }
@@ -186,7 +187,7 @@ function readSignedCookie(req: IncomingMessage, name: string): string | undefine
   if (!secret) {
     throw new ConfigError(
       '`signed: true` needs app.use(cookieParser(secret)) before the guard. ' +
-        'A signed cookie cannot be read from a Fetch Request.',
+        'A signed cookie cannot be read from a Fetch Request, or in Fastify.',
     );
   }
   const value = own(signedCookies, name);

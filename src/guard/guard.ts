@@ -1,7 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 import { ConfigError } from '../base/errors';
-import { NO_RESPONSE, type Handler } from '../http/exchange';
-import { CALL_STEPS, checkForCaller, createHandler, MIDDLEWARE_STEPS } from './check-request';
+import { NO_RESPONSE, type Exchange, type Handler } from '../http/exchange';
+import {
+  CALL_STEPS,
+  checkForCaller,
+  createHandler,
+  MIDDLEWARE_STEPS,
+  SOCKET_STEPS,
+} from './check-request';
 import { recordCall, type Pass } from './context';
 import type { GuardSettings } from './settings';
 
@@ -11,8 +17,9 @@ export interface GuardCore {
   handle: Handler;
   /** For middleware that the app calls with no response. It checks as `verifyRequest` does. */
   handleWithoutResponse: Handler;
+  handleSocket: Handler;
   serveMetadata: Handler;
-  verifyRequest: (request: IncomingMessage) => Promise<Pass>;
+  verifyRequest: (exchange: Exchange) => Promise<Pass>;
   verifyToken: (token: unknown, request: IncomingMessage) => Promise<Pass>;
 }
 
@@ -32,14 +39,15 @@ export function createGuardCore(settings: GuardSettings): GuardCore {
     settings,
     handle: servingMetadata(settings, createHandler(settings, MIDDLEWARE_STEPS)),
     handleWithoutResponse: servingMetadata(settings, createHandler(settings, CALL_STEPS)),
+    handleSocket: createHandler(settings, SOCKET_STEPS),
     serveMetadata: settings.metadata?.serve ?? withoutMetadata,
-    async verifyRequest(request) {
+    async verifyRequest(exchange) {
       const call = ++calls;
       let pass: Pass | undefined;
       try {
-        return (pass = await checkForCaller(settings, { request, outgoing: NO_RESPONSE }));
+        return (pass = await checkForCaller(settings, exchange));
       } finally {
-        recordCall(request, settings, call, pass);
+        recordCall(exchange, settings, call, pass);
       }
     },
     verifyToken: (token, request) =>

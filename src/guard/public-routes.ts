@@ -35,18 +35,24 @@ function compile(pattern: unknown): (req: IncomingMessage) => boolean {
   // A final `**` may match nothing, so it is dropped. A final `*` must match a segment.
   if (segments.at(-1) === '**') segments.pop();
 
-  return (req) => {
-    // Express answers HEAD with the GET route.
-    if (only && req.method !== only && !(only === 'GET' && req.method === 'HEAD')) return false;
-    const requested = pathOf(req);
+  const matches = (requested: string): boolean => {
     const actual = requested.split('/');
     return (
       (isOpenEnded || actual.length === segments.length) &&
       segments.every((segment, index) =>
         segment === '*' || segment.startsWith(':') ? actual[index] : actual[index] === segment,
-      ) &&
-      !AMBIGUOUS_PATH.test(requested)
+      )
     );
+  };
+  // Some routers, such as Fastify 4's, end a path at a semicolon. Both readings must then be public.
+  const matchesCut = (requested: string): boolean =>
+    !requested.includes(';') || path.includes(';') || matches(requested.split(';', 1).join(''));
+
+  return (req) => {
+    // Express answers HEAD with the GET route.
+    if (only && req.method !== only && !(only === 'GET' && req.method === 'HEAD')) return false;
+    const requested = pathOf(req);
+    return matches(requested) && matchesCut(requested) && !AMBIGUOUS_PATH.test(requested);
   };
 }
 

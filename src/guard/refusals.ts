@@ -72,7 +72,7 @@ export function explainMissingToken(
 ): string {
   const { authorization } = headersOf(req);
   if (isFetchRequest(req)) {
-    return 'Middleware cannot read a Fetch Request. Use guard.verifyRequest.';
+    return 'Middleware cannot read a Fetch Request. Use guard.verifyRequest, or toFetch.';
   }
   if (joinedCookiesOf(extractors, req).length > 0) return JOINED_BY_COMMA;
   if (hasOwnExtractors) {

@@ -8,8 +8,10 @@ import { createDpop, type Dpop } from '../binding/dpop';
 import type { Extractor } from '../http/callbacks';
 import { DEFAULT_REALM } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
-import type { ParsedToken } from '../token/parsed-token';
+import type { LoginWatch } from '../logins/login-watch';
+import type { Claims } from '../token/types';
 import { createAudienceWarning, type AudienceWarning } from '../token/verify/audience-warning';
+import type { Callbacks } from '../token/verify/callbacks';
 import type { InternalRules } from '../token/verify/options';
 import { createTokenVerifier } from '../token/verify/verifier';
 import type { VerifyToken } from '../token/verify/verify-token';
@@ -50,6 +52,15 @@ export interface CookieSession {
   explainRefusal(refused: RefusedToken, req: IncomingMessage): unknown;
 }
 
+/** What sessions add to every guard of theirs. */
+export interface GuardLogins {
+  /** Throws unless the token's login is alive. */
+  check(claims: Claims, req: IncomingMessage): MaybePromise<unknown>;
+  /** The app's option, which runs after `check`, and so sees only the tokens of live logins. */
+  isRevoked: Callbacks['isRevoked'];
+  watch(claims: Claims, req: IncomingMessage, onChange: () => void): LoginWatch | undefined;
+}
+
 /** A guard's options, resolved once. */
 export interface GuardSettings extends RuleSettings {
   isPublic: ((req: IncomingMessage) => MaybePromise<boolean>) | undefined;
@@ -58,8 +69,7 @@ export interface GuardSettings extends RuleSettings {
   hasOwnExtractors: boolean;
   verifyToken: VerifyToken;
   warnOfAudience: AudienceWarning;
-  /** For a session guard: throws unless the token's login is alive. */
-  checkLogin?: (parsed: ParsedToken, req: IncomingMessage) => MaybePromise<void>;
+  logins?: GuardLogins;
   cookies?: CookieSession | undefined;
   checkBinding: BindingCheck | undefined;
   metadata: Metadata | undefined;

@@ -7,10 +7,17 @@ import type { Answer, Exchange, Handler, Outgoing, Refusal, Reply } from './exch
 /** Headers that some caches obey in place of Cache-Control: those of RFC 9213, and older ones. */
 const OVERRIDING = /^(.+-cache-control|surrogate-control|edge-control|x-accel-expires|expires)$/i;
 
-export const NO_CACHING = [
-  ['Cache-Control', 'no-store'],
-  ['Pragma', 'no-cache'],
-] as const;
+/**
+ * The headers that forbid caching, given the app's Cache-Control. Its `no-transform` stays, which
+ * keeps compression away from a stream of events.
+ */
+export function noCaching(cacheControl: unknown): [name: string, value: string][] {
+  const isUntouchable = /\bno-transform\b/i.test(String(cacheControl));
+  return [
+    ['Cache-Control', isUntouchable ? 'no-store, no-transform' : 'no-store'],
+    ['Pragma', 'no-cache'],
+  ];
+}
 
 export function overridesCaching(name: string): boolean {
   return OVERRIDING.test(name);

@@ -1,14 +1,13 @@
 import type { IncomingMessage } from 'node:http';
-import { finished } from 'node:stream';
 import { TextDecoder } from 'node:util';
 import { ConfigError, JwtError } from '../base/errors';
 import { isObject, isText, own } from '../base/values';
 import { warningOnce } from '../base/warnings';
 import { toBytes } from '../keys/read/read-key';
 import { isTooDeep } from '../token/json';
-import { RequestNote } from './request-state';
+import { badBody, bodyStreamOf, MAX_BODY_BYTES, tooLarge } from './body-stream';
+import { fetchRequestOf, fieldsRead } from './requests';
 
-const MAX_BODY_BYTES = 16 * 1024;
 const MAX_BODY_DEPTH = 256;
 
 const MULTIPART =
@@ -20,47 +19,13 @@ const MULTIPART_START = /^--.*\r\ncontent-disposition: form-data/i;
 
 const KEEP_BODY =
   "Mount this route before that middleware, or put the fields on Node's req.body: in Koa, " +
-  'ctx.req.body = ctx.request.body.';
+  'ctx.req.body = ctx.request.body. Of a Fetch Request, read only request.clone().';
 
 export const BODY_LOST = `Other middleware has read the request's body, and has not left it on req.body. ${KEEP_BODY}`;
 
 export type Fields = Record<string, unknown>;
 
-/**
- * Requests whose body jwtgate has read itself, so that other middleware is not blamed for its loss.
- */
-const collected = new RequestNote<true>();
-
 const warnOfLostBody = warningOnce('body_unreadable');
-
-function badBody(message: string, detail = message): JwtError {
-  return new JwtError('request_malformed', { message, detail });
-}
-
-function tooLarge(): JwtError {
-  return new JwtError('body_too_large', { message: 'The request body may be 16 KiB at most.' });
-}
-
-function collect(req: IncomingMessage): Promise<Buffer> {
-  collected.set(req, true);
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let length = 0;
-    // The rest of a large body is dropped as it comes, so that the client can read the 413.
-    req.on('data', (data: Buffer | string) => {
-      if (length > MAX_BODY_BYTES) return;
-      const chunk = Buffer.from(data);
-      length += chunk.length;
-      if (length > MAX_BODY_BYTES) reject(tooLarge());
-      else chunks.push(chunk);
-    });
-    finished(req, (error) => {
-      if (error) reject(badBody('The request body was cut off.'));
-      else resolve(Buffer.concat(chunks));
-    });
-    req.resume();
-  });
-}
 
 /**
  * Parses a form, and throws on bytes that are not UTF-8. `URLSearchParams` would turn them into
@@ -116,25 +81,25 @@ function isEmpty(body: unknown): boolean {
 }
 
 export function isBodyLost(req: IncomingMessage & { body?: unknown }): boolean {
-  return req.readableEnded && req.readableDidRead && req.body === undefined && !collected.get(req);
+  return req.body === undefined && bodyStreamOf(req).isTaken;
 }
 
 async function readBody(req: IncomingMessage & { body?: unknown }): Promise<unknown> {
-  const { body, headers, readableEnded } = req;
+  const [{ body, headers }, stream] = [req, bodyStreamOf(req)];
   if (Number(headers['content-length']) > MAX_BODY_BYTES) throw tooLarge();
   if (isBodyLost(req)) throw new ConfigError(BODY_LOST);
   const raw = toBytes(body);
   // Express 4's parsers leave `{}` behind for a type that they do not read.
-  const isThere = readableEnded || (raw ? raw.length > 0 : !isEmpty(body));
+  const isThere = stream.hasEnded || (raw ? raw.length > 0 : !isEmpty(body));
   if (isThere && !raw) {
     if (Buffer.byteLength(toJson(refuseTooDeep(body ?? {}))) > MAX_BODY_BYTES) throw tooLarge();
     return body ?? {};
   }
   // A parser that has read the stream has inflated it too.
-  if (!readableEnded && (headers['content-encoding'] ?? 'identity') !== 'identity') {
+  if (!stream.hasEnded && (headers['content-encoding'] ?? 'identity') !== 'identity') {
     throw new JwtError('media_type_unsupported');
   }
-  const bytes = isThere && raw ? raw : await collect(req);
+  const bytes = isThere && raw ? raw : await stream.read();
   if (bytes.length > MAX_BODY_BYTES) throw tooLarge();
   return refuseTooDeep(parse(bytes, headers['content-type']));
 }
@@ -142,11 +107,12 @@ async function readBody(req: IncomingMessage & { body?: unknown }): Promise<unkn
 /** Reads JSON or a form, whether or not a body parser has run before. */
 export async function readFields(req: IncomingMessage & { body?: unknown }): Promise<Fields> {
   // Bytes that a serverless adapter put on `req.body` are replaced. Those of `express.raw()` stay.
-  const hasAdapterBytes = !req.readableEnded && ArrayBuffer.isView(req.body);
+  const hasAdapterBytes = ArrayBuffer.isView(req.body) && !bodyStreamOf(req).hasEnded;
   const fields = await readBody(req);
   if (!isObject(fields)) throw badBody('The request body must be a JSON object.');
   // Leaves the fields on `req.body`, where the app's callbacks can read the other fields.
   if (hasAdapterBytes || !isObject(req.body) || isEmpty(req.body)) req.body = fields;
+  if (fetchRequestOf(req)) fieldsRead.set(req, fields);
   return fields;
 }
 

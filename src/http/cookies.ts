@@ -53,3 +53,12 @@ export function withDetail(error: JwtError, detail: string): JwtError {
   const { code, message, cause, failures, headers } = error;
   return new JwtError(code, { message, detail, cause, failures, headers });
 }
+
+function nameOf(line: string): string {
+  return line.slice(0, line.indexOf('=')).trim();
+}
+
+/** The cookies of `lines`, each as `name=value` and any attributes, that none of `others` names. */
+export function withoutNamesOf(others: readonly string[], lines: readonly string[]): string[] {
+  return lines.filter((line) => !others.some((other) => nameOf(other) === nameOf(line)));
+}

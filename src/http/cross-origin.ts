@@ -10,7 +10,7 @@ import { isOverTls, isTlsScheme } from './forwarded';
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
 /** Socket.IO's server puts the query of a handshake on it. */
-type SocketIoRequest = IncomingMessage & { _query?: { transport?: unknown; j?: unknown } };
+export type SocketIoRequest = IncomingMessage & { _query?: { transport?: unknown; j?: unknown } };
 
 /**
  * An entry of `trustedOrigins`: an origin such as `'https://app.example.com'`, or a function that
@@ -103,7 +103,7 @@ function explainOrigin(req: IncomingMessage): string {
 }
 
 /** Whether a GET opens a channel that can write: a WebSocket, or Socket.IO's polling. */
-function opensSocket(req: SocketIoRequest): boolean {
+export function opensSocket(req: SocketIoRequest): boolean {
   const isWebSocket = req.headers.upgrade?.toLowerCase().includes('websocket') === true;
   return isWebSocket || req._query?.transport === 'polling';
 }

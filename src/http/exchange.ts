@@ -13,6 +13,10 @@ export interface Exchange {
   readonly outgoing: Outgoing;
   /** A token that came beside the request. With this property, the guard runs no extractor. */
   readonly token?: unknown;
+  /** Whether only the request's headers are known. Its method and URL are then stand-ins. */
+  readonly hasOnlyHeaders?: boolean;
+  /** Whether the request is the handshake of a connection that may have been open for hours. */
+  readonly isKept?: true;
 }
 
 /** What the core asks of a response, whoever writes its status and its body. */
@@ -33,11 +37,22 @@ export interface Outgoing {
   forbidCaching(): void;
   /** Marks the response as one with tokens, which no cache may keep, and sets these cookies. */
   sendTokens(cookies: readonly string[]): void;
+  /** Like `sendTokens`, for a response that the app may send much later. */
+  offerTokens(offer: Offer): void;
+  /** Calls `listener` when the response or socket is known to have ended, at once if it has. */
+  onClose(listener: () => void): void;
+}
+
+/** The cookies of a renewal. */
+export interface Offer {
+  cookies: readonly string[];
   /**
-   * Like `sendTokens`, for a response that the app may send much later. `confirm` runs just before
-   * the headers leave, and gives the cookies to send instead. It does not run if the client is gone.
+   * Runs just before the headers leave, and gives the cookies to send in place of `cookies`. It must
+   * not run if the client is gone.
    */
-  offerTokens(cookies: readonly string[], confirm: () => Promise<readonly string[]>): void;
+  confirm(): Promise<readonly string[]>;
+  /** A Cookie header with the new tokens, for a request that goes on to another handler. */
+  cookieHeader(): string;
 }
 
 /** A whole response of jwtgate's own. */
@@ -77,4 +92,5 @@ export const NO_RESPONSE: Outgoing = {
   forbidCaching: ignore,
   sendTokens: ignore,
   offerTokens: ignore,
+  onClose: ignore,
 };

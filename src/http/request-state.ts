@@ -32,9 +32,9 @@ export function stateOf(req: Holder): RequestState {
   return hold(req, undefined, (held?.shared ?? held)?.context);
 }
 
-/** Makes `view` count as the same request as `req`. */
-export function shareState(req: object, view: object): void {
-  hold(view, stateOf(req), undefined);
+/** Makes `view` count as the same request as `req`, unless it has a state already. */
+export function shareState(req: object, view: Holder): void {
+  if (view[STATE]?.holder !== view) hold(view, stateOf(req), undefined);
 }
 
 /** One thing that a part of jwtgate remembers about each request, for as long as the request lives. */

@@ -3,7 +3,7 @@ import { URL } from 'node:url';
 import { ConfigError } from '../base/errors';
 import { isFunction } from '../base/option-checks';
 import { isObject, own, typeName } from '../base/values';
-import { shareState } from './request-state';
+import { RequestNote, shareState } from './request-state';
 
 // Mocks and adapters make partial requests, so each check asks only for what is used.
 
@@ -17,7 +17,10 @@ export function headersOf(req: IncomingMessage): IncomingHttpHeaders {
   if (typeof headers === 'object' && (headers as unknown) !== null) return headers;
   const actual = isObject(req) ? 'an object with no `headers`' : typeName(req);
   const hint = isObject(own(req, 'raw')) ? ' Pass its `raw` property, which is the request.' : '';
-  throw new ConfigError(`A token is read from a request, but this is ${actual}.${hint}`);
+  const isPromise = isObject(req) && isFunction(req.then);
+  throw new ConfigError(
+    `A token is read from a request, but this is ${isPromise ? 'a promise. Await it' : actual}.${hint}`,
+  );
 }
 
 export function pathOf({ url = '' }: Pick<IncomingMessage, 'url'>): string {
@@ -66,16 +69,43 @@ export function fetchRequestOf(req: IncomingMessage): Request | undefined {
   return original && isFetchRequest(original) ? original : undefined;
 }
 
+/** Recognises `Headers` by its methods, since Next.js brings its own class. */
+export function isHeaders(value: unknown): value is Headers {
+  return isObject(value) && isFunction(value.append) && isFunction(value.getSetCookie);
+}
+
+/** Node's own request, which Fastify keeps in `raw`. */
+export function messageOf(req: IncomingMessage & { raw?: unknown }): IncomingMessage {
+  const { raw } = req;
+  return isObject(raw) && isObject(raw.headers) ? (raw as unknown as IncomingMessage) : req;
+}
+
+/** The fields that jwtgate has read from a Fetch request, which each later view of it shows. */
+export const fieldsRead = new RequestNote<object>();
+
+function toView(holder: object, all: Headers, method: string, target: string): IncomingMessage {
+  const url = URL.canParse(target) ? new URL(target) : undefined;
+  // Over HTTP/2, and in a request that was built by hand, only the URL has the host.
+  const headers = { host: url?.host, ...Object.fromEntries(all) };
+  // Keeps `headers.get`, for callbacks that were written for Fetch.
+  Object.defineProperty(headers, 'get', { value: (name: string) => all.get(name) });
+  const view = { method, url: url ? url.pathname + url.search : target, headers };
+  shareState(holder, view);
+  return view as unknown as IncomingMessage;
+}
+
 /** A request as extractors and callbacks read it: with Node's `method`, `url` and `headers`. */
 export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
   if (!isFetchRequest(req)) return req;
-  const url = URL.canParse(req.url) ? new URL(req.url) : undefined;
-  // Over HTTP/2, and in a request that was built by hand, only the URL has the host.
-  const headers = { host: url?.host, ...Object.fromEntries(req.headers) };
-  // Keeps `headers.get`, for callbacks that were written for Fetch.
-  Object.defineProperty(headers, 'get', { value: (name: string) => req.headers.get(name) });
-  const view = { method: req.method, url: url ? url.pathname + url.search : req.url, headers };
-  Object.defineProperty(view, 'original', { value: req });
-  shareState(req, view);
-  return view as unknown as IncomingMessage;
+  const [view, body] = [toView(req, req.headers, req.method, req.url), fieldsRead.get(req)];
+  if (body) Object.assign(view, { body });
+  return Object.defineProperty(view, 'original', { value: req });
+}
+
+/**
+ * The view of a request of which only the headers are known. It is taken for a POST if it has an
+ * `Origin`, which a browser sends with every POST, so that the origin check applies.
+ */
+export function viewOfHeaders(headers: Headers): IncomingMessage {
+  return toView(headers, headers, headers.has('origin') ? 'POST' : 'GET', '');
 }

@@ -1,7 +1,9 @@
 import type { IncomingMessage } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
 import { createClock } from '../base/clock';
 import { toSeconds } from '../base/duration';
 import { ConfigError, isRefusal } from '../base/errors';
+import { omit } from '../base/values';
 import { DEFAULT_MAX_TOKEN_LENGTH } from '../token/compact';
 import type { SignerOptions } from '../token/sign/options';
 import { stringifyClaims } from '../token/sign/payload';
@@ -17,6 +19,15 @@ export const COUNTER_CLAIM = 'sid_counter';
 
 /** Claims that are not stored with a login, since each access token gets its own. */
 const PER_TOKEN = ['iat', 'exp', 'nbf', 'jti', 'sid'];
+
+/** The claims that say something of the user, and not only of one token. */
+export function lastingClaims(claims: Claims): object {
+  return omit(claims, [...PER_TOKEN, COUNTER_CLAIM]);
+}
+
+export function haveSameClaims(one: Claims, other: Claims): boolean {
+  return isDeepStrictEqual(lastingClaims(one), lastingClaims(other));
+}
 
 /**
  * Gives the claims of a token that these sessions signed, even an expired one, or else `undefined`.
@@ -85,6 +96,13 @@ export class AccessTokens {
 
   unpack({ claims, subject, id }: Login): SessionClaims {
     return { ...(this.#json.parse(claims) as Claims), sub: subject, sid: id };
+  }
+
+  /** Whether a token has the claims that its login has now. The signer may add `iss` and `aud`. */
+  isUpToDate(claims: Claims, login: Login): boolean {
+    const asStored = this.unpack({ ...login, claims: this.pack(claims) });
+    const added = ['iss', 'aud'];
+    return haveSameClaims(omit(asStored, added), omit(this.unpack(login), added));
   }
 
   #withinOptions(claims: Claims): Claims {

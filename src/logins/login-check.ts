@@ -17,7 +17,7 @@ export interface LoginRules {
   issuedAfter: Date | undefined;
 }
 
-function loginEnded(): JwtError {
+export function loginEnded(): JwtError {
   const detail =
     "The token's login has ended: by logout, revocation or expiry, or because the store lost it, " +
     'as the memory store does at a restart.';

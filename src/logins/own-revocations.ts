@@ -28,6 +28,15 @@ const checks = sharedValue('credentialChecks', {
   underWay: new Set<Check>(),
 });
 
+/** Before Node 24, tracking slows every promise in the process. */
+function stopTracking(): void {
+  try {
+    checks.current.disable();
+  } catch {
+    // Cloudflare Workers cannot stop it, and do not need to.
+  }
+}
+
 /**
  * Runs a check of credentials, and gives the calls for its subject that were made in its context.
  */
@@ -41,9 +50,7 @@ export async function collectCalls<T extends { claims: Claims }>(
     return [result, check.calls.filter(({ subject }) => subject === result.claims.sub)];
   } finally {
     checks.underWay.delete(check);
-    // Stops tracking when no check runs: before Node 24, tracking slows every promise in the
-    // process.
-    if (checks.underWay.size === 0) checks.current.disable();
+    if (checks.underWay.size === 0) stopTracking();
   }
 }
 

@@ -28,6 +28,11 @@ export function currentToken(login: Login, secret: string): string {
   return `r1_${login.id}${secret}${macOf(login, secret, login.counter)}${login.counter}`;
 }
 
+/** Proves that the current tokens come from the server itself. No client can make this value. */
+export function unsentMark(login: Login): string {
+  return macOf(login, 'unsent', login.counter);
+}
+
 export function parseRefreshToken(text: string): RefreshToken | undefined {
   const [, id, secret = '', mac = '', counter] = FORMAT.exec(text) ?? [];
   return id === undefined ? undefined : { id, secret, mac, counter: Number(counter) };

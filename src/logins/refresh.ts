@@ -10,7 +10,7 @@ import type { LoginState } from './login-cache';
 import { whyForeign } from './ownership';
 import { passedLimit } from './policy';
 import type { Login, SessionClaims } from './record';
-import type { RefreshToken } from './refresh-token';
+import { unsentMark, type RefreshToken } from './refresh-token';
 import { Retries } from './retries';
 import { awaitsSuccessor, isCurrent, isReused, rotate, startGraceBefore } from './rotation';
 
@@ -130,15 +130,20 @@ export class Refresher {
 
   /**
    * With `graceFrom: 'used'`, starts the grace of older refresh tokens when an access token is
-   * used. That use shows that the client has received the refresh token that was sent with it.
+   * used. That use shows that the client has received the refresh token that was sent with it, unless
+   * the request has the login's `unsentMark`.
    */
-  confirmArrival(login: LoginState, claims: Claims): Promise<unknown> | undefined {
+  confirmArrival(
+    login: LoginState,
+    claims: Claims,
+    marks: () => string[],
+  ): Promise<unknown> | undefined {
     const counter = claims[COUNTER_CLAIM];
     if (this.parts.policy.graceFrom !== 'used' || typeof counter !== 'number') return undefined;
     const now = this.parts.clock();
     if (startGraceBefore(login, counter, now) === login) return undefined;
     const update = this.parts.logins.update(login.id, (stored) =>
-      startGraceBefore(stored, counter, now),
+      marks().includes(unsentMark(stored)) ? stored : startGraceBefore(stored, counter, now),
     );
     // Ignores a failed write, since the next request tries again.
     return update.catch(() => undefined);

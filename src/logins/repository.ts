@@ -1,6 +1,7 @@
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import type { LoginRecord, SessionStore } from '../stores/store';
 import { noteWrite } from './login-cache';
+import { announceChange } from './login-changes';
 import { isAlive, isLoginId, ownerOfLogin, ownerOfSubject, type Login } from './record';
 import { parseData, toStoreTime, type StoreAccess } from './store-access';
 
@@ -36,7 +37,9 @@ export class LoginRepository {
       const changed = change(found.login);
       if (changed === found.login) return changed;
       const record = this.#toRecord(changed, found.revision + 1);
-      if (await this.#write(record.owner, (store) => store.replace(record))) return changed;
+      const isWritten = await this.#write(record.owner, (store) => store.replace(record));
+      if (isWritten && changed.claims !== found.login.claims) announceChange(record.owner, id);
+      if (isWritten) return changed;
     }
     throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
   }
@@ -60,14 +63,17 @@ export class LoginRepository {
   }
 
   /** Removes a login, and says whether it was this call that removed it. */
-  remove(id: string): MaybePromise<boolean> {
+  async remove(id: string): Promise<boolean> {
     const owner = ownerOfLogin(id);
-    return this.#write(owner, (store) => store.remove(owner, id));
+    const isRemoved = await this.#write(owner, (store) => store.remove(owner, id));
+    announceChange(owner, id);
+    return isRemoved;
   }
 
-  removeAll(subject: string): MaybePromise<void> {
+  async removeAll(subject: string): Promise<void> {
     const owner = ownerOfSubject(subject);
-    return this.#write(owner, (store) => store.removeAll(owner));
+    await this.#write(owner, (store) => store.removeAll(owner));
+    announceChange(owner);
   }
 
   paced<T>(key: string, work: () => Promise<T>): Promise<T> {

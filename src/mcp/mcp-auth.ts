@@ -15,7 +15,7 @@ import { scopesOf } from '../guard/route-rules';
 import { resolveGuardOptions } from '../guard/settings';
 import type { Handler } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
-import { fetchRequestOf } from '../http/requests';
+import { fetchRequestOf, messageOf } from '../http/requests';
 import type { RemoteKeys } from '../keys/remote/remote-key-set';
 import { discoverKeys } from '../keys/remote/remote-keys';
 import type { KeyInput } from '../keys/types';
@@ -160,7 +160,8 @@ function toAuthInfo(
 function settingAuth(core: GuardCore, resource: ResourceOptions): GuardCore {
   function setAuth(req: IncomingMessage, context: AuthContext | undefined): void {
     const auth = context?.verified && toAuthInfo(context as Pass, resource);
-    Reflect.set(fetchRequestOf(req) ?? req, 'auth', auth);
+    // The SDK's transport gets Node's own request, or the Fetch `Request`.
+    for (const one of [req, fetchRequestOf(req) ?? messageOf(req)]) Reflect.set(one, 'auth', auth);
   }
   const after =
     (handle: Handler): Handler =>
@@ -178,8 +179,9 @@ function settingAuth(core: GuardCore, resource: ResourceOptions): GuardCore {
     ...core,
     handle: after(core.handle),
     handleWithoutResponse: after(core.handleWithoutResponse),
-    verifyRequest: (request) =>
-      core.verifyRequest(request).finally(() => {
+    verifyRequest: (exchange) =>
+      core.verifyRequest(exchange).finally(() => {
+        const { request } = exchange;
         if (!passedMiddleware.get(request)) setAuth(request, findCall(request, core.settings));
       }),
   };

@@ -3,7 +3,7 @@ import { stringifySetCookie } from 'cookie';
 import { ConfigError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import { warningOnce } from '../base/warnings';
-import { readCookies, readJoinedCookies } from '../http/cookies';
+import { readCookies, readJoinedCookies, withoutNamesOf } from '../http/cookies';
 import { refuseCrossOrigin } from '../http/cross-origin';
 import type { Exchange } from '../http/exchange';
 import type { TokenPair } from '../logins/lifecycle';
@@ -92,6 +92,12 @@ export class SessionCookies {
     const isChromium = headers['user-agent']?.includes('Chrome/');
     const emptied = isChromium ? this.#lines(['', undefined], ['', undefined]) : [];
     outgoing.sendTokens([...emptied, ...this.#lines(['', 0], ['', 0])]);
+  }
+
+  /** The request's Cookie header as it would be with these Set-Cookie lines applied. */
+  headerWith({ headers }: IncomingMessage, lines: readonly string[]): string {
+    const others = withoutNamesOf(lines, headers.cookie?.split(/; */) ?? []);
+    return [...others, ...lines.map((line) => line.split(';', 1).join(''))].join('; ');
   }
 
   /** The Set-Cookie lines that give these tokens to a browser. */

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers';
 import type { Exchange } from '../http/exchange';
+import { fieldsRead, messageOf } from '../http/requests';
 
 // Recognises a request that arrives long after it was sent, with a refresh token that has been
 // replaced since. Such a request does not end its login. It is still refused, so a thief gains
@@ -22,13 +23,20 @@ function nextTurn(): Promise<void> {
   return new Promise((resolve) => realSetImmediate(resolve));
 }
 
-function isUpload({ headers, complete }: IncomingMessage): boolean {
-  const isStillComing = headers['transfer-encoding'] !== undefined && !complete;
+function isUpload(req: IncomingMessage): boolean {
+  const { headers, complete } = messageOf(req);
+  const isStillComing =
+    headers['transfer-encoding'] !== undefined && !complete && !fieldsRead.get(req);
   return isStillComing || Number(headers['content-length']) > MAX_PROMPT_BODY_BYTES;
 }
 
 /** Says why a replaced token in this request is no sign of theft, if it is not. */
-export async function whyLate({ request: req, outgoing }: Exchange): Promise<string | undefined> {
+export async function whyLate({
+  request: req,
+  outgoing,
+  isKept,
+}: Exchange): Promise<string | undefined> {
+  if (isKept) return 'its cookies are as old as its connection';
   // Waits two turns: a process that wakes from a pause reads the request first, and the hang-up
   // next.
   await nextTurn();

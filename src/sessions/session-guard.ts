@@ -1,18 +1,20 @@
 import { toMilliseconds, type Duration } from '../base/duration';
 import { ConfigError } from '../base/errors';
-import { andThen } from '../base/maybe-async';
+import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { checkOptions } from '../base/option-checks';
-import { pick, toList, withoutUndefined } from '../base/values';
+import { isObject, pick, toList, withoutUndefined } from '../base/values';
 import type { RuleSettings } from '../guard/context';
 import { fromAuthHeader } from '../guard/extractors';
 import { createGuardCore, type GuardCore } from '../guard/guard';
-import { extractorsOf, resolveGuardOptions, type GuardSettings } from '../guard/settings';
+import { extractorsOf, resolveGuardOptions, type GuardLogins } from '../guard/settings';
 import type { ErrorHandler } from '../http/callbacks';
 import { createTokenReader } from '../logins/access-tokens';
 import { cacheLogins, type FindLogin } from '../logins/login-cache';
 import { createLoginCheck } from '../logins/login-check';
-import { refuseRevoked } from '../token/verify/callbacks';
+import { LoginWatch } from '../logins/login-watch';
+import type { SessionClaims } from '../logins/record';
 import type { TokenRules, VerifierOptions } from '../token/verify/options';
+import type { SessionCookies } from './cookies';
 import { SESSION_GUARD_CHECKS, type SessionGuardOptions } from './guard-options';
 import type { Logout } from './logout';
 import type { Pages } from './pages';
@@ -63,18 +65,23 @@ function loginCheckFor(
   );
 }
 
-/** Makes the guard's step that checks the login. The app's `isRevoked` sees only live logins. */
-function loginStep(
-  { sender, refresher }: GuardParts,
-  checkLogin: LoginCheck,
-  isRevoked: TokenRules['isRevoked'],
-): GuardSettings['checkLogin'] {
-  return (parsed, req) =>
-    andThen(checkLogin(parsed.claims), (login) => {
-      const isFromClient = login && !sender.hasRenewed(req);
-      const noted = isFromClient && refresher.confirmArrival(login, parsed.claims);
-      return andThen(noted, () => refuseRevoked(isRevoked, parsed, req));
-    });
+/** A guard that reads no store watches a login only if a refresh cookie could keep it connected. */
+function watchingLogin(
+  parts: GuardParts,
+  cookies: SessionCookies | undefined,
+  checksStore: boolean,
+): GuardLogins['watch'] {
+  return (claims, req, onChange) => {
+    const tokens = cookies && isObject(req.headers) ? cookies.read(req).refresh : [];
+    if (!checksStore && tokens.length === 0) return undefined;
+    const areTrusted = (): MaybePromise<boolean> =>
+      attempt(
+        () => cookies?.refuseCrossOrigin(req),
+        () => true,
+        () => false,
+      );
+    return new LoginWatch(parts, claims as SessionClaims, { tokens, areTrusted }, onChange);
+  };
 }
 
 export function createSessionGuard(
@@ -82,7 +89,7 @@ export function createSessionGuard(
   given: SessionGuardOptions<unknown>,
 ): GuardCore {
   checkOptions('sessions.middleware', given, SESSION_GUARD_CHECKS);
-  const { verifying, pages, logout } = parts;
+  const { verifying, pages, logout, sender } = parts;
   const { cookies, checkStore = true, isRevoked, ...own } = withoutUndefined(given);
   if (cookies && !parts.renewal) {
     throw new ConfigError(
@@ -108,7 +115,12 @@ export function createSessionGuard(
   }
   return createGuardCore({
     ...settings,
-    checkLogin: loginStep(parts, checkLogin, isRevoked),
+    logins: {
+      check: (claims, req) =>
+        andThen(checkLogin(claims), (login) => login && sender.confirmArrival(login, claims, req)),
+      isRevoked,
+      watch: watchingLogin(parts, cookies === false ? undefined : parts.cookies, !!checkStore),
+    },
     findLoginTime: checkStore === false ? undefined : findingLoginTime(checkLogin),
     cookies: renewal,
     pageFor: renewal && pages?.forGuard,

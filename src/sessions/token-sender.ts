@@ -1,11 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
+import type { MaybePromise } from '../base/maybe-async';
+import { isObject } from '../base/values';
 import { reasonOf, warn } from '../base/warnings';
-import type { Exchange, Outgoing } from '../http/exchange';
+import { readCookies } from '../http/cookies';
+import type { Exchange, Offer, Outgoing } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
+import { COUNTER_CLAIM } from '../logins/access-tokens';
 import type { TokenPair } from '../logins/lifecycle';
+import type { LoginState } from '../logins/login-cache';
 import type { Presenter, Refreshed, Refresher } from '../logins/refresh';
-import { currentToken } from '../logins/refresh-token';
+import { currentToken, unsentMark } from '../logins/refresh-token';
+import type { Claims } from '../token/types';
 import type { SessionCookies } from './cookies';
 import { whyLate } from './late-requests';
 
@@ -35,6 +41,12 @@ export interface SessionResponse {
    */
   next?: string;
 }
+
+/**
+ * Marks a request that a renewal has handed on with its new cookies, as Next.js's proxy does. The
+ * client has not seen those cookies yet, and never gets the mark.
+ */
+const UNSENT_COOKIE = 'jwtgate_unsent';
 
 /** One request's use of its refresh token. */
 interface Use {
@@ -79,27 +91,38 @@ export class TokenSender {
     const earlier = this.#earlierUse(token, request);
     if (earlier) return earlier.refreshed.access.token;
     const use = await this.#use(token, exchange, outgoing.canCarryCookies());
-    if (outgoing.canCarryCookies()) this.#offer(use, outgoing);
+    if (outgoing.canCarryCookies()) outgoing.offerTokens(this.#offer(use));
     return use.refreshed.access.token;
   }
 
-  /** Whether this request was renewed, so that its client has not seen its access token yet. */
-  hasRenewed(req: IncomingMessage): boolean {
-    return this.#uses.get(req) !== undefined;
+  /** Notes that an access token was used, unless this very request has renewed it. */
+  confirmArrival(login: LoginState, claims: Claims, req: IncomingMessage): MaybePromise<unknown> {
+    if (this.#uses.get(req)) return;
+    const marks = (): string[] => (isObject(req.headers) ? readCookies(req, UNSENT_COOKIE) : []);
+    return this.refresher.confirmArrival(login, claims, marks);
   }
 
-  #offer(use: Use, outgoing: Outgoing): void {
+  #offer(use: Use): Offer {
     const cookies = this.cookies as SessionCookies;
-    outgoing.offerTokens(cookies.linesFor(use.refreshed), async () => {
-      try {
-        return cookies.linesFor(await this.#confirm(use));
-      } catch (thrown) {
-        const isOurs = thrown instanceof JwtError;
-        if (!isOurs) warn('callback_failed', `onReuse failed: ${reasonOf(thrown)}`);
-        // Sends no cookies: the login has ended, and they would overwrite those of a later login.
-        return [];
-      }
-    });
+    const [{ refreshed, presenter }, lines] = [use, cookies.linesFor(use.refreshed)];
+    return {
+      cookies: lines,
+      confirm: async () => {
+        try {
+          return cookies.linesFor(await this.#confirm(use));
+        } catch (thrown) {
+          const isOurs = thrown instanceof JwtError;
+          if (!isOurs) warn('callback_failed', `onReuse failed: ${reasonOf(thrown)}`);
+          // Sends no cookies: the login has ended, and they would overwrite those of a later login.
+          return [];
+        }
+      },
+      cookieHeader() {
+        const isCounted = COUNTER_CLAIM in refreshed.access.claims;
+        const mark = isCounted ? [`${UNSENT_COOKIE}=${unsentMark(refreshed.login)}`] : [];
+        return cookies.headerWith(presenter.req, [...lines, ...mark]);
+      },
+    };
   }
 
   async #use(token: string, exchange: Exchange, takesNewToken: boolean): Promise<Use> {

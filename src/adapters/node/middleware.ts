@@ -4,6 +4,7 @@ import { attempt } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import { isObject, typeName } from '../../base/values';
 import { reasonOf, warn } from '../../base/warnings';
+import { carrying } from '../../guard/mounting';
 import { replyTo, withBody } from '../../http/answers';
 import type { Middleware, Next, RouteHandler } from '../../http/callbacks';
 import type { Answer, Handler, Refusal } from '../../http/exchange';
@@ -98,12 +99,12 @@ export function runOnNode(
 }
 
 export function toMiddleware(handler: Handler): Middleware {
-  return (req, res, next) => runOnNode(handler, req, res, next);
+  return carrying<Middleware>((req, res, next) => runOnNode(handler, req, res, next), handler);
 }
 
 /** Like `toMiddleware`, for a handler that always answers, and so can do without `next`. */
 export function toRoute(handler: Handler): RouteHandler {
-  return (req, res, next) => {
+  const route: RouteHandler = (req, res, next) => {
     try {
       checkIsMounted(req);
       // With no `next` to take it, the mistake would be a rejection that nobody handles.
@@ -114,4 +115,5 @@ export function toRoute(handler: Handler): RouteHandler {
     }
     runOnNode(handler, req, res, next);
   };
+  return carrying(route, handler);
 }

@@ -1,6 +1,8 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isFunction } from '../../base/option-checks';
-import type { Outgoing, Reply } from '../../http/exchange';
+import { whenClosed } from '../../http/connections';
+import type { SocketIoRequest } from '../../http/cross-origin';
+import type { Offer, Outgoing, Reply } from '../../http/exchange';
 import { beforeHeaders } from './before-headers';
 import { holdResponse } from './hold-response';
 import { canSetHeaders, checkIsResponse, forbidCaching, isClientGone } from './response';
@@ -70,16 +72,30 @@ export class NodeOutgoing implements Outgoing {
     if (!this.target.socket) response.showCookies();
   }
 
-  offerTokens(cookies: readonly string[], confirm: () => Promise<readonly string[]>): void {
-    const res = this.target;
+  offerTokens(offer: Offer): void {
+    const [res, { cookies }] = [this.target, offer];
     const response = TokenResponse.on(res);
     response.setCookies(cookies);
     // Shows the cookies at once on a stand-in response, which may be read while it is still held. A
     // real pipelined response has no socket either, but its request comes from a server.
     if (!res.socket && !isFromServer(res)) response.showCookies();
     holdResponse(res, async () => {
-      if (!isClientGone(res)) response.reviseCookies(cookies, await confirm());
+      if (!isClientGone(res)) response.reviseCookies(cookies, await offer.confirm());
     });
+  }
+
+  onClose(listener: () => void): void {
+    const { upgrade, socket, _query } = this.req as Partial<SocketIoRequest> & {
+      upgrade?: boolean;
+    };
+    // A polling session of Socket.IO goes on after its first request, and after that request's socket.
+    if (_query?.transport === 'polling') return;
+    const res = this.target as ServerResponse | undefined;
+    const hasResponse = !upgrade && isFunction((res as Partial<ServerResponse> | undefined)?.once);
+    if (hasResponse && this.isClientGone()) return listener();
+    if (hasResponse) whenClosed(this.target, listener);
+    // A pipelined response has no socket yet, and hears nothing of a hang-up.
+    if (socket && !(hasResponse && res?.socket)) whenClosed(socket, listener);
   }
 
   send({ status, headers, body }: Reply): void {

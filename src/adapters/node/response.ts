@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { isObject, typeName } from '../../base/values';
-import { NO_CACHING, overridesCaching } from '../../http/answers';
+import { noCaching, overridesCaching } from '../../http/answers';
 
 // Mocks and adapters make partial responses, so each check asks only for what is used.
 
@@ -48,5 +48,6 @@ export function forbidCaching(res: ServerResponse): void {
     ? res.getHeaderNames()
     : [];
   for (const name of names) if (overridesCaching(name)) res.removeHeader(name);
-  for (const [name, value] of NO_CACHING) res.setHeader(name, value);
+  const earlier = canSetHeaders(res) && res.getHeader('Cache-Control');
+  for (const [name, value] of noCaching(earlier)) res.setHeader(name, value);
 }

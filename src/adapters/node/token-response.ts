@@ -2,18 +2,11 @@ import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isFunction } from '../../base/option-checks';
 import { omit, toList } from '../../base/values';
 import { overridesCaching } from '../../http/answers';
+import { withoutNamesOf } from '../../http/cookies';
 import { beforeHeaders, override } from './before-headers';
 import { forbidCaching } from './response';
 
 const responses = new WeakMap<ServerResponse, TokenResponse>();
-
-function nameOf(line: string): string {
-  return line.slice(0, line.indexOf('='));
-}
-
-function withoutNamesOf(others: readonly string[], lines: readonly string[]): string[] {
-  return lines.filter((line) => !others.some((other) => nameOf(other) === nameOf(line)));
-}
 
 /**
  * A response that carries tokens, which no cache may keep. Its cookies are added only as the

@@ -28,7 +28,7 @@ interface Settings {
 class Check {
   secret: unknown;
   known: CacheEntry | undefined;
-  verified!: Verified;
+  verified!: Omit<Verified, 'policy'>;
   /** The token that the callbacks get. Its payload goes on `req`, with any changes they make. */
   decoded: DecodedJwt | undefined;
 

@@ -24,7 +24,11 @@ export interface SignatureCheck {
    * Checks a token's form and signature, and throws or rejects with jsonwebtoken's errors.
    * `known`, if given, must be what `recall` returned for the same token.
    */
-  verify(token: string, secret: unknown, known: CacheEntry | undefined): MaybePromise<Verified>;
+  verify(
+    token: string,
+    secret: unknown,
+    known: CacheEntry | undefined,
+  ): MaybePromise<Omit<Verified, 'policy'>>;
 }
 
 /** Passed to the verifier in place of a request, to hand its key getter the app's chosen key. */
@@ -119,7 +123,7 @@ function createCheck(
     token: string,
     secret: unknown,
     known: CacheEntry | undefined,
-  ): MaybePromise<Verified> {
+  ): MaybePromise<Omit<Verified, 'policy'>> {
     const key = read && secret ? read(secret) : fixedKey;
     // Skip the check if this key has verified this token before. The result depends on nothing
     // else, and a KeyObject cannot change.

@@ -3,14 +3,15 @@ import { andThen, findFirst, type MaybePromise } from '../../base/maybe-async';
 import { checkOptions } from '../../base/option-checks';
 import { quote } from '../../base/text';
 import { toList, withoutUndefined } from '../../base/values';
-import { createClaimCheck } from './claim-checks';
 import { claimError, invalid, mismatch } from '../claim-failure';
-import type { ParsedToken } from '../parsed-token';
 import { isEncryptedOnly, refuseForgeable } from '../jwe/options';
+import type { ParsedToken } from '../parsed-token';
+import type { Claims, JwtHeader } from '../types';
 import type { Callbacks } from './callbacks';
-import { pinAlgorithms, provenByDecryption, type SignatureCheck } from './signature-check';
-import type { JwtHeader } from '../types';
+import { createClaimCheck } from './claim-checks';
 import { RULE_CHECKS, type InternalRules, type TokenRules, type VerifierOptions } from './options';
+import { pinAlgorithms, provenByDecryption, type SignatureCheck } from './signature-check';
+import { createExpiry } from './time-checks';
 
 type PolicyOptions = TokenRules<unknown> &
   InternalRules &
@@ -20,6 +21,7 @@ type PolicyOptions = TokenRules<unknown> &
 export interface Policy {
   signatureCheckFor: (header: JwtHeader) => SignatureCheck;
   checkClaims: (parsed: ParsedToken) => MaybePromise<void>;
+  expiryOf: (claims: Claims) => number;
   callbacks: Callbacks;
 }
 
@@ -35,6 +37,7 @@ function createPolicy(rules: PolicyOptions): Policy {
         ? provenByDecryption(decrypt)
         : pinAlgorithms({ key, algorithm, allowWeakKey, allowNumericIds, issuer, audience }),
     checkClaims: createClaimCheck(rules),
+    expiryOf: createExpiry(rules),
     callbacks: { customClaims, verifyClaims, isRevoked },
   };
 }

@@ -33,6 +33,14 @@ function notActive(claim: string, start: number, now: number): Failure {
   return { claim, code: 'token_not_active', detail };
 }
 
+/** Builds the function that says when a token that has passed will fail, in seconds, or Infinity. */
+export function createExpiry(rules: TimeRules): (claims: Claims) => number {
+  const tolerance = toSeconds(rules.clockTolerance ?? 0);
+  const maxAge = rules.maxAge === undefined ? Infinity : toSeconds(rules.maxAge);
+  return ({ exp = Infinity, iat = Infinity }) =>
+    Math.min(rules.ignoreExpiration ? Infinity : exp, iat + maxAge) + tolerance;
+}
+
 /** Builds the check of `exp`, `nbf` and `iat`, which adds what fails to `failures`. */
 export function createTimeCheck(rules: TimeRules): (claims: Claims, failures: Failure[]) => void {
   const { requireExpiration = true, ignoreExpiration, ignoreNotBefore } = rules;

@@ -12,6 +12,8 @@ import { findSigningKey, type SignatureCheck } from './signature-check';
 export interface Verified {
   parsed: ParsedToken;
   claims: unknown;
+  /** The rules by which it passed. */
+  policy: Policy;
 }
 
 /** Throws or rejects for a refusal. It is synchronous unless one of its steps is not. */

@@ -1,0 +1,75 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { FetchOutgoing } from '../adapters/fetch/outgoing';
+import { isFastifyReply, outgoingOf } from '../adapters/node/fastify-outgoing';
+import type { FastifyReplyLike } from '../adapters/node/fastify-outgoing';
+import { isResponse } from '../adapters/node/response';
+import { ConfigError } from '../base/errors';
+import { isObject, typeName } from '../base/values';
+import { keptBody } from '../http/body-stream';
+import type { Exchange, Outgoing } from '../http/exchange';
+import {
+  fetchRequestOf,
+  inNodeShape,
+  isFetchRequest,
+  isHeaders,
+  messageOf,
+} from '../http/requests';
+
+// The members that an app calls itself take the request and the response of any framework.
+
+/** A request of Node, Express or Fastify, a Fetch `Request`, or Hono's `c.req`. */
+export type AnyRequest = IncomingMessage | Request | { raw: object };
+
+/** A response of Node or Express, Fastify's reply, a `Headers` to append to, or Hono's context. */
+export type AnyResponse = ServerResponse | FastifyReplyLike | Headers | { res: Response };
+
+/** Takes the Fetch `Request` out of Hono's wrapper, which keeps a copy of a body that was read. */
+export function unwrap(req: AnyRequest): IncomingMessage | Request {
+  const { raw, arrayBuffer } = Object(req) as {
+    raw?: Request;
+    arrayBuffer?: () => Promise<ArrayBuffer>;
+  };
+  if (!isObject(raw) || !isFetchRequest(raw)) return req as IncomingMessage | Request;
+  if (arrayBuffer) keptBody.set(raw, arrayBuffer.bind(req));
+  return raw;
+}
+
+/** The request as the core reads it. `call` names the member, for the error. */
+export function requestFor(call: string, given: AnyRequest): IncomingMessage {
+  const req = unwrap(given);
+  if (isObject(req) && isObject(req.headers)) return inNodeShape(req);
+  throw new ConfigError(
+    `sessions.${call} needs Node's or Express's request as \`req\`, with its \`headers\`. ` +
+      "Fastify's request and a Fetch Request work too.",
+  );
+}
+
+/** Runs work that sets headers on a response that the app will send. */
+export async function withResponse<T>(
+  call: string,
+  request: IncomingMessage,
+  res: AnyResponse,
+  work: (exchange: Exchange) => Promise<T>,
+): Promise<T> {
+  if (isResponse(res) || isFastifyReply(res))
+    return work({ request, outgoing: outgoingOf(request, res) });
+  const headersOf = (): unknown =>
+    isHeaders(res) ? res : (res as { res?: Response } | undefined)?.res?.headers;
+  if (!isHeaders(headersOf())) {
+    throw new ConfigError(
+      `sessions.${call} needs Node's or Express's response as \`res\`, but got ${typeName(res)}. ` +
+        "Fastify's reply, Hono's context and a Headers work too.",
+    );
+  }
+  const outgoing = new FetchOutgoing(res, undefined, 'response');
+  const result = await work({ request, outgoing });
+  outgoing.applyTo(headersOf() as Headers);
+  return result;
+}
+
+/** What knows when a request's connection ends, for a guard that was given no response. */
+export function outgoingOfRequest(req: IncomingMessage): Outgoing {
+  const [request, message] = [fetchRequestOf(req), messageOf(req)];
+  if (request) return FetchOutgoing.of(request, req);
+  return outgoingOf(message, (message as { res?: unknown }).res);
+}

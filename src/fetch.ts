@@ -1,0 +1,3 @@
+export { toFetch } from './adapters/fetch/to-fetch';
+
+export type { RequestView } from './adapters/fetch/to-fetch';

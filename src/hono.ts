@@ -1,0 +1,1 @@
+export { toHono } from './adapters/hono';

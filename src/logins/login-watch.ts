@@ -1,0 +1,84 @@
+import { JwtError } from '../base/errors';
+import type { MaybePromise } from '../base/maybe-async';
+import type { Claims } from '../token/types';
+import { haveSameClaims } from './access-tokens';
+import { listenForChanges } from './login-changes';
+import { loginEnded } from './login-check';
+import type { LoginParts } from './parts';
+import { passedLimit } from './policy';
+import type { Login, SessionClaims } from './record';
+import { parseRefreshToken } from './refresh-token';
+import { isReused } from './rotation';
+
+/** The refresh tokens that a request showed beside its access token. */
+export interface ShownTokens {
+  tokens: readonly string[];
+  /** Whether the tokens count, which they do not in a request from an untrusted origin. */
+  areTrusted(): MaybePromise<boolean>;
+}
+
+/** Follows the login of a stream or socket that stays open. */
+export class LoginWatch {
+  /**
+   * Whether the connection may go on after its access token has expired. Until the first check has
+   * ended, this says only that it has shown a refresh token.
+   */
+  outlivesToken: boolean;
+  readonly stop: () => void;
+  readonly #shownAt: number;
+  #couldRenew: Promise<boolean> | undefined;
+  #firstClaims: Claims | undefined;
+
+  constructor(
+    private readonly parts: LoginParts,
+    private readonly claims: SessionClaims,
+    private readonly shown: ShownTokens,
+    onChange: () => void,
+  ) {
+    this.outlivesToken = shown.tokens.length > 0;
+    this.#shownAt = parts.clock();
+    this.stop = listenForChanges(claims.sid, onChange);
+  }
+
+  /** Reads the login once. Throws if it has ended, or its claims have changed since the first read. */
+  async check(): Promise<void> {
+    const { accessTokens, policy, clock } = this.parts;
+    let login: Login;
+    try {
+      login = await this.#read();
+      this.outlivesToken = await (this.#couldRenew ??= this.#judgeTokens(login));
+    } catch (thrown) {
+      if (!this.#couldRenew) this.outlivesToken = false;
+      throw thrown;
+    }
+    const claims = accessTokens.unpack(login);
+    this.#firstClaims ??= claims;
+    if (this.outlivesToken && passedLimit(policy, login, clock())) throw loginEnded();
+    if (haveSameClaims(claims, this.#firstClaims)) return;
+    const detail = "The login's claims have changed since the connection was opened.";
+    throw new JwtError('token_expired', { detail });
+  }
+
+  async #read(): Promise<Login> {
+    const [{ logins }, { sid, sub }] = [this.parts, this.claims];
+    // Paced, since thousands of sockets may have connected in the same second.
+    const login = await logins.paced(sid, async () => logins.find(sid));
+    if (login?.subject === sub) return login;
+    throw loginEnded();
+  }
+
+  /**
+   * Whether a renewal would have given the client these claims again. An access token with older
+   * claims must not outlast its expiry, and a replaced refresh token proves nothing.
+   */
+  async #judgeTokens(login: Login): Promise<boolean> {
+    const { lifecycle, accessTokens, policy } = this.parts;
+    const isLive = (text: string): boolean => {
+      const token = parseRefreshToken(text);
+      if (token?.id !== login.id || !lifecycle.hasIssued(login, token)) return false;
+      return !isReused(login, token.counter, this.#shownAt, policy.graceMs);
+    };
+    if (!this.shown.tokens.some(isLive)) return false;
+    return accessTokens.isUpToDate(this.claims, login) && this.shown.areTrusted();
+  }
+}

@@ -1,0 +1,3 @@
+export { Claims, Public, toNest } from './adapters/nestjs';
+
+export type { NestGuard } from './adapters/nestjs';

@@ -1,0 +1,1 @@
+export { guardSockets } from './adapters/socket-io';
