@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
@@ -39,8 +40,12 @@ const restrict = (files, patterns) => ({
   rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
 });
 
+// Only the slow tests install Next.js. Without it, its example gets the rules that need no types.
+const hasNext = existsSync(new URL('test/slow/node_modules/next', import.meta.url));
+const NEXT_PROJECT = hasNext && 'test/slow/integrations/next/tsconfig.lint.json';
+
 export default defineConfig(
-  { ignores: ['dist', 'coverage', 'reports', '.stryker-tmp'] },
+  { ignores: ['dist', 'coverage', 'reports', '.stryker-tmp', '**/.next', '**/next-env.d.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
@@ -52,7 +57,7 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-unused-expressions': 'off' },
   },
   {
-    files: ['{src,examples}/**/*.ts'],
+    files: ['{src,examples}/**/*.{ts,tsx}'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -60,6 +65,11 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
+  },
+  {
+    files: ['examples/next/**/*.{ts,tsx}'],
+    languageOptions: { parserOptions: { projectService: false, project: NEXT_PROJECT } },
+    extends: hasNext ? [] : [typescript.configs.disableTypeChecked],
   },
   {
     files: ['src/**/*.ts'],
