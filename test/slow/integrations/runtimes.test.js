@@ -1,76 +1,19 @@
 // runtimes/smoke.mjs on Bun, on Deno, and bundled by esbuild.
 const assert = require('node:assert/strict');
-const { spawnSync } = require('node:child_process');
-const { copyFileSync, existsSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
-const { tmpdir } = require('node:os');
+const { copyFileSync, writeFileSync } = require('node:fs');
 const { delimiter, join } = require('node:path');
 const { describe, test } = require('node:test');
 const { blocksOf } = require('../../support/docs');
+const { commandOf, run, runOnLoopback, scratchFolder } = require('./runtimes/programs');
 const { createProject, MODULES } = require('./support/project');
 
 const SMOKE = join(__dirname, 'runtimes', 'smoke.mjs');
 const PARTS = ['signing', 'encryption', 'guard', 'remote keys', 'cookie sessions', 'drop-ins'];
 
-/** Runs what follows in a network namespace of its own, which has loopback and nothing else. */
-const LOOPBACK_ONLY = [
-  'unshare',
-  '--map-root-user',
-  '--net',
-  'sh',
-  '-c',
-  'ip link set lo up && exec "$@"',
-  'sh',
-];
-
-// The packages `bun` and `deno` only install these, by a script that npm may decline to run.
-const RUNTIMES = {
-  Bun: [
-    `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : process.arch}/bin/bun`,
-    '--no-install',
-  ],
-  Deno: [
-    `@deno/linux-${process.arch}-glibc/deno`,
-    ...'run --cached-only --no-lock --allow-net=127.0.0.1 --allow-read --allow-env'.split(' '),
-  ],
-};
-
-function scratchFolder(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'jwtgate-'));
-  t.after(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
-
-function run([command, ...args], options) {
-  const settings = { encoding: 'utf8', timeout: 60_000, ...options };
-  const { status, stdout, stderr, error } = spawnSync(command, args, settings);
-  if (status !== 0) throw new Error(`${command}: ${error ?? status}\n${stdout}${stderr}`);
-  return stdout.trim().split('\n');
-}
-
-function findLack(program) {
-  if (!existsSync(program)) return `${program} is not installed on this platform`;
-  const { status } = spawnSync(LOOPBACK_ONLY[0], [...LOOPBACK_ONLY.slice(1), 'true']);
-  return status === 0
-    ? undefined
-    : 'it needs unshare, ip and the right to make a network namespace';
-}
-
-for (const [name, [path, ...flags]] of Object.entries(RUNTIMES)) {
+for (const name of ['Bun', 'Deno']) {
   test(`the smoke test passes on ${name}`, (t) => {
-    const program = join(MODULES, path);
-    const lack = findLack(program);
-    if (lack) return process.env.NO_SKIPS === 'true' ? assert.fail(lack) : t.skip(lack);
-    const env = {
-      PATH: process.env.PATH,
-      HOME: scratchFolder(t),
-      DENO_NO_UPDATE_CHECK: '1',
-      DO_NOT_TRACK: '1',
-      NO_COLOR: '1',
-    };
-    assert.deepEqual(
-      run([...LOOPBACK_ONLY, program, ...flags, SMOKE], { cwd: __dirname, env }),
-      PARTS,
-    );
+    const command = commandOf(t, name);
+    if (command) assert.deepEqual(runOnLoopback(t, [...command, SMOKE]), PARTS);
   });
 }
 
