@@ -18,15 +18,6 @@ export type FastifyHandler = (
 /**
  * Turns jwtgate's guards, route rules and routes into a hook or a route's handler for Fastify. They
  * run in the given order. A refusal goes to Fastify's error handler as a `JwtError`.
- * @example
- * ```ts
- * import Fastify from 'fastify';
- * import { toFastify } from 'jwtgate/fastify';
- *
- * const fastify = Fastify();
- * fastify.post('/login', toFastify(sessions.login));
- * fastify.get('/me', { onRequest: toFastify(guard) }, (request) => guard.claims(request));
- * ```
  * @see docs/guides/frameworks/fastify.md
  */
 export function toFastify(...middleware: Middleware[]): FastifyHandler {

@@ -46,15 +46,6 @@ function followBody({ req }: Context): void {
  * Turns jwtgate's guards, route rules and routes into middleware or a route's handler for Hono. They
  * run in the given order. A refusal is thrown to `app.onError`, as a `JwtError` that also has the
  * method `getResponse()` of Hono's `HTTPException`.
- * @example
- * ```ts
- * import { Hono } from 'hono';
- * import { toHono } from 'jwtgate/hono';
- *
- * const hono = new Hono();
- * hono.post('/login', toHono(sessions.login));
- * hono.get('/me', toHono(guard), (c) => c.json(guard.claims(c.req.raw)));
- * ```
  * @see docs/guides/frameworks/hono.md
  */
 export function toHono(...middleware: Middleware[]): MiddlewareHandler {

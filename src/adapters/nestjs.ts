@@ -37,7 +37,7 @@ function metadataOf(key: string, target: object): unknown {
 /** The nearest decorator decides: the method's, and then the class's. In a tie, the guard runs. */
 function isPublic(context: ExecutionContext, guard?: NestGuard): boolean {
   for (const target of [context.getHandler(), context.getClass()]) {
-    if (toList<unknown>(metadataOf(GUARDS, target)).includes(guard)) return false;
+    if (guard && toList<unknown>(metadataOf(GUARDS, target)).includes(guard)) return false;
     if (metadataOf(PUBLIC, target) === true) return true;
   }
   return false;
@@ -61,13 +61,6 @@ function requestOf(context: ExecutionContext): [req: IncomingMessage, res: unkno
  * Turns jwtgate's guards, route rules and routes into a guard for NestJS, on the Express or the
  * Fastify platform. They run in the given order. A refusal reaches your exception filters as an
  * `HttpException`, whose `cause` is the `JwtError`.
- * @example
- * ```ts
- * import { APP_GUARD } from '@nestjs/core';
- * import { toNest } from 'jwtgate/nestjs';
- *
- * const providers = [{ provide: APP_GUARD, useValue: toNest(guard) }];
- * ```
  * @see docs/guides/frameworks/nestjs.md
  */
 export function toNest(...middleware: Middleware[]): NestGuard {

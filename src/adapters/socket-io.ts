@@ -9,7 +9,7 @@ import type { Middleware } from '../http/callbacks';
 import { whenAborted, type Connection } from '../http/connections';
 import { override } from './node/before-headers';
 
-// Socket.IO has no public way to reach every namespace, to run before an app's own middleware, or to
+// Socket.IO has no public way to reach every namespace, to run around an app's own middleware, or to
 // stop a recovery. These are the private members that do it, as in versions 3 and 4.
 
 type Auth = Record<string, unknown>;
@@ -30,7 +30,8 @@ interface Socket {
 }
 
 interface Namespace {
-  _fns: ((socket: Socket, next: (error?: Error) => void) => void)[];
+  /** Runs the app's middleware. */
+  run: (socket: Socket, done: (error?: Error | null) => void) => void;
   _createSocket?: (client: Client, auth: Auth) => Promise<Socket>;
   adapter: { restoreSession(...parameters: unknown[]): Promise<Session> };
   prependListener(event: 'connect', listener: (socket: Socket) => void): unknown;
@@ -64,15 +65,18 @@ function protect(namespace: Namespace, check: ReturnType<typeof createSocketChec
     signals.set(socket, signal);
   }
 
-  namespace._fns.unshift((socket, next) => {
+  const run = namespace.run.bind(namespace);
+  namespace.run = (socket, done) => {
     (checks.get(socket) ?? admit(socket.client, socket.handshake.auth)).then(
       (admission) => {
+        const { signal } = admission;
         attach(socket, admission);
-        next();
+        // The login may end while the app's middleware runs.
+        run(socket, (error) => done(signal?.aborted ? toConnectError(signal.reason) : error));
       },
-      (thrown: unknown) => next(toConnectError(thrown)),
+      (thrown: unknown) => done(toConnectError(thrown)),
     );
-  });
+  };
 
   namespace.prependListener('connect', (socket) => {
     const signal = signals.get(socket);
@@ -110,13 +114,6 @@ function protect(namespace: Namespace, check: ReturnType<typeof createSocketChec
  * Puts a guard, and any route rules, before every namespace of a Socket.IO server. The claims of
  * each socket are on `socket.data.claims`. The server closes a socket when `guard.signal` would
  * abort, as when the socket's login ends.
- * @example
- * ```ts
- * import { guardSockets } from 'jwtgate/socket.io';
- * import { Server } from 'socket.io';
- *
- * guardSockets(new Server(), guard);
- * ```
  * @see docs/guides/frameworks/socket-io.md
  */
 export function guardSockets(io: object, guard: Middleware, ...rules: Middleware[]): void {

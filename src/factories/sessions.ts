@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { checkIsMounted, runOnNode, toRoute } from '../adapters/node/middleware';
+import { ConfigError } from '../base/errors';
 import { text } from '../base/option-checks';
 import { isObject } from '../base/values';
 import { carrying } from '../guard/mounting';
 import type { Middleware, RouteHandler } from '../http/callbacks';
-import { inNodeShape } from '../http/requests';
+import { fetchRequestOf, inNodeShape } from '../http/requests';
 import type { StartOptions } from '../logins/lifecycle';
 import { isLoginId, type Login, type SessionClaims } from '../logins/record';
 import type { SessionGuardOptions } from '../sessions/guard-options';
@@ -149,6 +150,10 @@ export interface Sessions<User = unknown> {
   ): Promise<void>;
 }
 
+const NEEDS_POST =
+  "sessions.identify(req) needs Node's or Express's request, or a Fetch Request that can have a " +
+  'body, but got a Fetch GET. Call it only from a POST route.';
+
 function toInfo({ id, createdAt, refreshedAt, expiresAt, details }: Login): LoginInfo {
   return {
     id,
@@ -199,7 +204,9 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
     middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) =>
       toGuard<T, Loaded>(createSessionGuard(core, given)),
     async identify(req) {
-      return (await flow.identify(requestFor('identify(req)', req))) as User;
+      const request = requestFor('identify(req)', req);
+      if (fetchRequestOf(request)?.method === 'GET') throw new ConfigError(NEEDS_POST);
+      return (await flow.identify(request)) as User;
     },
     async start(given, req, res, fourth: unknown) {
       const claims = checkPlainClaims(given, 'The claims');

@@ -8,7 +8,7 @@ import { createDpop, type Dpop } from '../binding/dpop';
 import type { Extractor } from '../http/callbacks';
 import { DEFAULT_REALM } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
-import type { LoginWatch } from '../logins/login-watch';
+import type { LoginWatch, OnLoginChange } from '../logins/login-watch';
 import type { Claims } from '../token/types';
 import { createAudienceWarning, type AudienceWarning } from '../token/verify/audience-warning';
 import type { Callbacks } from '../token/verify/callbacks';
@@ -58,7 +58,7 @@ export interface GuardLogins {
   check(claims: Claims, req: IncomingMessage): MaybePromise<unknown>;
   /** The app's option, which runs after `check`, and so sees only the tokens of live logins. */
   isRevoked: Callbacks['isRevoked'];
-  watch(claims: Claims, req: IncomingMessage, onChange: () => void): LoginWatch | undefined;
+  watch(claims: Claims, req: IncomingMessage, onChange: OnLoginChange): LoginWatch | undefined;
 }
 
 /** A guard's options, resolved once. */

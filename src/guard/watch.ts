@@ -46,7 +46,9 @@ export class Watch {
     onClose: Outgoing['onClose'],
   ) {
     const checkLogin = (): void => void this.#judge(this.#login?.check());
-    this.#login = guard.logins?.watch(verified.parsed.claims, req, checkLogin);
+    this.#login = guard.logins?.watch(verified.parsed.claims, req, (ended) =>
+      ended ? this.#abort(ended) : checkLogin(),
+    );
     this.#period = inBackground(setInterval(() => this.#onPeriod(), PERIOD_MS));
     onClose(() => this.#stop());
     if (this.#isStopped) {

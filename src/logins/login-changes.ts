@@ -1,19 +1,20 @@
 import { sharedValue } from '../base/copies';
 import { ownerOfLogin } from './record';
 
-// Tells the open streams and sockets of this process that their login may have ended or changed. A
-// listener then reads the store, since several stores may have logins of one owner.
+// Tells the open streams and sockets of this process that their login has ended or changed.
 
 interface Listener {
   id: string;
-  onChange: () => void;
+  store: object;
+  /** Without `hasEnded`, only a read of the store can tell what has become of the login. */
+  onChange: (hasEnded: boolean) => void;
 }
 
 const listenersByOwner = sharedValue('loginListeners', new Map<string, Set<Listener>>());
 
 /** Listens until the returned function is called. */
-export function listenForChanges(id: string, onChange: () => void): () => void {
-  const [owner, listener] = [ownerOfLogin(id), { id, onChange }];
+export function listenForChanges(listener: Listener): () => void {
+  const owner = ownerOfLogin(listener.id);
   const listeners = listenersByOwner.get(owner) ?? new Set();
   listenersByOwner.set(owner, listeners.add(listener));
   return () => {
@@ -21,9 +22,15 @@ export function listenForChanges(id: string, onChange: () => void): () => void {
   };
 }
 
-/** Without an `id`, any of the owner's logins may have changed. */
-export function announceChange(owner: string, id?: string): void {
+export function announceChange(id: string, hasEnded: boolean): void {
+  for (const listener of listenersByOwner.get(ownerOfLogin(id)) ?? []) {
+    if (listener.id === id) listener.onChange(hasEnded);
+  }
+}
+
+/** Another store object may lead to the same data, or to another app's logins of the same owner. */
+export function announceEndOfAll(owner: string, store: object): void {
   for (const listener of listenersByOwner.get(owner) ?? []) {
-    if (id === undefined || id === listener.id) listener.onChange();
+    listener.onChange(listener.store === store);
   }
 }

@@ -2,7 +2,6 @@ import { JwtError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import type { Claims } from '../token/types';
 import { haveSameClaims } from './access-tokens';
-import { listenForChanges } from './login-changes';
 import { loginEnded } from './login-check';
 import type { LoginParts } from './parts';
 import { passedLimit } from './policy';
@@ -16,6 +15,9 @@ export interface ShownTokens {
   /** Whether the tokens count, which they do not in a request from an untrusted origin. */
   areTrusted(): MaybePromise<boolean>;
 }
+
+/** Called when this process ends the login, with the refusal, or may have changed it. */
+export type OnLoginChange = (ended: JwtError | undefined) => void;
 
 /** Follows the login of a stream or socket that stays open. */
 export class LoginWatch {
@@ -33,11 +35,13 @@ export class LoginWatch {
     private readonly parts: LoginParts,
     private readonly claims: SessionClaims,
     private readonly shown: ShownTokens,
-    onChange: () => void,
+    onChange: OnLoginChange,
   ) {
     this.outlivesToken = shown.tokens.length > 0;
     this.#shownAt = parts.clock();
-    this.stop = listenForChanges(claims.sid, onChange);
+    this.stop = parts.logins.listen(claims.sid, (hasEnded) =>
+      onChange(hasEnded ? loginEnded() : undefined),
+    );
   }
 
   /** Reads the login once. Throws if it has ended, or its claims have changed since the first read. */

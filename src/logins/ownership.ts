@@ -25,7 +25,7 @@ function keyFrom(secret: string): Buffer {
 function toKeyProof(accessToken: string, secret: string): string {
   const iv = randomBytes(IV_BYTES);
   const cipher = createCipheriv(CIPHER, keyFrom(secret), iv);
-  const encrypted = [cipher.update(accessToken), cipher.final()];
+  const encrypted = [cipher.update(Buffer.from(accessToken)), cipher.final()];
   return Buffer.concat([iv, ...encrypted, cipher.getAuthTag()]).toString('base64url');
 }
 

@@ -1,7 +1,7 @@
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import type { LoginRecord, SessionStore } from '../stores/store';
 import { noteWrite } from './login-cache';
-import { announceChange } from './login-changes';
+import { announceChange, announceEndOfAll, listenForChanges } from './login-changes';
 import { isAlive, isLoginId, ownerOfLogin, ownerOfSubject, type Login } from './record';
 import { parseData, toStoreTime, type StoreAccess } from './store-access';
 
@@ -38,7 +38,7 @@ export class LoginRepository {
       if (changed === found.login) return changed;
       const record = this.#toRecord(changed, found.revision + 1);
       const isWritten = await this.#write(record.owner, (store) => store.replace(record));
-      if (isWritten && changed.claims !== found.login.claims) announceChange(record.owner, id);
+      if (isWritten && changed.claims !== found.login.claims) announceChange(id, false);
       if (isWritten) return changed;
     }
     throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
@@ -66,14 +66,19 @@ export class LoginRepository {
   async remove(id: string): Promise<boolean> {
     const owner = ownerOfLogin(id);
     const isRemoved = await this.#write(owner, (store) => store.remove(owner, id));
-    announceChange(owner, id);
+    announceChange(id, isRemoved);
     return isRemoved;
   }
 
   async removeAll(subject: string): Promise<void> {
     const owner = ownerOfSubject(subject);
     await this.#write(owner, (store) => store.removeAll(owner));
-    announceChange(owner);
+    announceEndOfAll(owner, this.store.store);
+  }
+
+  /** Calls `onChange` when this process ends or changes a login, until the result is called. */
+  listen(id: string, onChange: (hasEnded: boolean) => void): () => void {
+    return listenForChanges({ id, store: this.store.store, onChange });
   }
 
   paced<T>(key: string, work: () => Promise<T>): Promise<T> {

@@ -12,7 +12,7 @@ const queues = new WeakMap<SessionStore, BurstQueue>();
 export class StoreAccess {
   readonly #monitor = new OutageMonitor('store_unavailable');
 
-  constructor(private readonly store: SessionStore) {}
+  constructor(readonly store: SessionStore) {}
 
   ask<T>(operation: (store: SessionStore) => MaybePromise<T>): MaybePromise<T> {
     return attempt(

@@ -136,10 +136,14 @@ export class TokenSender {
     return use;
   }
 
-  /** Finds this request's earlier use of the token, so that two guards cause only one refresh. */
+  /**
+   * Finds this request's earlier use of the token, so that two guards cause only one refresh. An
+   * adapter may have replaced the request's cookie with the token that the use gave.
+   */
   #earlierUse(token: string, req: IncomingMessage): Use | undefined {
     const use = this.#uses.get(req);
-    return use?.token === token ? use : undefined;
+    if (!use || use.token === token) return use;
+    return currentToken(use.refreshed.login, use.refreshed.secret) === token ? use : undefined;
   }
 
   #confirm(use: Use): Promise<Refreshed> {

@@ -46,8 +46,12 @@ function withUsableLocation(reply: Reply, request: Request): Reply {
  * import { requireScopes } from 'jwtgate';
  * import { toFetch } from 'jwtgate/fetch';
  *
+ * const guard = sessions.middleware();
+ *
  * export const POST = toFetch(sessions.login);
- * export const GET = toFetch(guard, requireScopes('a'), (request) => Response.json(guard.claims(request)));
+ * export const GET = toFetch(guard, requireScopes('profile'), (request) =>
+ *   Response.json(guard.claims(request)),
+ * );
  * ```
  * @see docs/guides/frameworks/fetch-handlers.md
  */
