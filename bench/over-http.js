@@ -61,23 +61,21 @@ async function startRunner(server, order) {
   };
 }
 
-async function race(algorithm, names) {
-  const servers = names.map(() => fork(require.resolve('./server')));
+async function race(algorithm, names, { file = './server', baseline = BASELINE } = {}) {
+  const servers = names.map(() => fork(require.resolve(file)));
   try {
     const runners = {};
     for (const [index, name] of names.entries()) {
       const runner = await startRunner(servers[index], { name, algorithm });
       if (runner) runners[name] = runner;
     }
-    return await compare(runners, BASELINE, TURNS);
+    return await compare(runners, baseline, TURNS);
   } finally {
     for (const server of servers) server.kill();
   }
 }
 
-async function http(algorithm) {
-  const races = [await race(algorithm, [...CLOSE_RIVALS, ...OTHER_PEERS])];
-  while (races.length < PROCESSES) races.push(await race(algorithm, CLOSE_RIVALS));
+function mediansOf(races) {
   const middle = (name, field) => median(races.flatMap((results) => results[name]?.[field] ?? []));
   return Object.fromEntries(
     Object.keys(races[0]).map((name) => [
@@ -87,4 +85,22 @@ async function http(algorithm) {
   );
 }
 
-module.exports = { http };
+async function http(algorithm) {
+  const races = [await race(algorithm, [...CLOSE_RIVALS, ...OTHER_PEERS])];
+  while (races.length < PROCESSES) races.push(await race(algorithm, CLOSE_RIVALS));
+  return mediansOf(races);
+}
+
+/** An adapter beside its framework's own JWT package, which is the baseline. */
+const onFramework = (framework, baseline) => async (algorithm) => {
+  const [names, races] = [['jwtgate', baseline, 'no check'], []];
+  const setting = { file: `./on-${framework}`, baseline };
+  while (races.length < PROCESSES) races.push(await race(algorithm, names, setting));
+  return mediansOf(races);
+};
+
+module.exports = {
+  http,
+  fastify: onFramework('fastify', '@fastify/jwt'),
+  hono: onFramework('hono', 'hono/jwt'),
+};

@@ -31,6 +31,8 @@ const PARTS = {
   dpop: ['dpop', 'DPoP requests, by the algorithm of the proof', ['ES256', 'RS256']],
   signing: ['signing', 'Signing', ALGORITHMS],
   http: ['over-http', 'An Express 5 route: requests for each second of CPU time', ALGORITHMS],
+  fastify: ['over-http', 'A Fastify route: requests for each second of CPU time', ALGORITHMS],
+  hono: ['over-http', 'A Hono route: requests for each second of CPU time', ALGORITHMS],
   stores: ['stores', 'Calls a second in each store, at two sizes', STORES],
   loading: ['loading', 'Milliseconds to load', ['ms']],
   memory: ['footprint', 'Growth of the heap', Object.keys(SHAPES)],
