@@ -6,7 +6,7 @@ const { brokenLinksOf } = require('../../../tools/markdown');
 const { blocksOf, PAGES, toCommonJs } = require('../../support/docs');
 const { ROOT } = require('../../support/root');
 const { ENTRY_POINTS, expectReadmeAppWorks, readmeApp, sh } = require('./project');
-const { useProject, WITHOUT_JOSE } = require('./project');
+const { LOADABLE, useProject, WITHOUT_JOSE } = require('./project');
 
 describe('the packed tarball', () => {
   const { cwd, install, tarball, write } = useProject(
@@ -73,7 +73,7 @@ describe('the packed tarball', () => {
 
   test('gives each exported function its own name', () => {
     const misnamed = printedBy(`
-      const exported = ${JSON.stringify(ENTRY_POINTS)}.flatMap((entry) => Object.entries(require(entry)));
+      const exported = ${JSON.stringify(LOADABLE)}.flatMap((entry) => Object.entries(require(entry)));
       const functions = exported.filter(([, value]) => typeof value === 'function');
       assert(functions.length > 30);
       console.log(functions.filter(([name, value]) => value.name !== name).map(([name]) => name).join())`);
@@ -126,8 +126,8 @@ describe('the packed tarball', () => {
   test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
     expect(existsSync(join(cwd, 'node_modules/@types/express'))).toBe(false);
     expect(compile(compiler, ['types.mts'])).toBe('');
-    // As their originals', the types of the drop-ins need those of Express.
-    const imports = ENTRY_POINTS.filter((entry) => !entry.endsWith('-jwt')).map(
+    // As their originals', the types of the drop-ins need those of Express. Hono's need Hono.
+    const imports = ENTRY_POINTS.filter((entry) => !/(-jwt|hono)$/.test(entry)).map(
       (entry) => `import '${entry}';`,
     );
     expect(compile(compiler, [write('entries.ts', imports.join('\n'))], '--module nodenext')).toBe(

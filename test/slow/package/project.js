@@ -15,7 +15,9 @@ const env = Object.fromEntries(
 const ENTRY_POINTS = Object.keys(require('../../../package.json').exports)
   .filter((path) => path !== './package.json')
   .map((path) => `jwtgate${path.slice(1)}`);
-const WITHOUT_JOSE = ENTRY_POINTS.filter((entry) => entry !== 'jwtgate/jwe');
+/** The integrations load jwtgate/nestjs, where NestJS is installed. */
+const LOADABLE = ENTRY_POINTS.filter((entry) => entry !== 'jwtgate/nestjs');
+const WITHOUT_JOSE = LOADABLE.filter((entry) => entry !== 'jwtgate/jwe');
 const [readmeApp] = blocksOf('README.md', 'ts');
 const [readmeSetUp, readmeCurl] = blocksOf('README.md', 'sh');
 
@@ -64,6 +66,7 @@ function useProject(packages) {
 
 module.exports = {
   ENTRY_POINTS,
+  LOADABLE,
   env,
   expectReadmeAppWorks,
   readmeApp,
