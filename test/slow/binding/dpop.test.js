@@ -4,11 +4,18 @@ const cors = require('cors');
 const express = require('express');
 const request = require('supertest');
 const { jwtMiddleware, memoryStore, requireScopes } = require('jwtgate');
-const { deferred, eventually, get, guarded, listen, rawRequest } = require('../support/http');
-const { ALGORITHMS, HAS_ML_DSA, jwk, keysFor, ML_DSA, secret } = require('../support/keys');
-const { captureWarnings, encode, jwt, mistake, refusal } = require('../support/tokens');
-const { testClock, verdict, withMac } = require('../support/tokens');
-const { BASE, dpopClient, outcomeOf, sha256, thumbprintOf, tokenWith } = require('./clients');
+const { deferred, eventually, get, guarded, listen, rawRequest } = require('../../support/http');
+const { ALGORITHMS, HAS_ML_DSA, jwk, keysFor, ML_DSA, secret } = require('../../support/keys');
+const { captureWarnings, encode, jwt, mistake, refusal } = require('../../support/tokens');
+const { testClock, verdict, withMac } = require('../../support/tokens');
+const {
+  BASE,
+  dpopClient,
+  outcomeOf,
+  sha256,
+  thumbprintOf,
+  tokenWith,
+} = require('../../binding/clients');
 
 const BAD_PROOF = 'proof_invalid invalid_dpop_proof';
 const NOT_PROVEN = 'proof_invalid invalid_token';

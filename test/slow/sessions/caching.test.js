@@ -13,11 +13,11 @@ const session = require('express-session');
 const express4 = require('express4');
 const request = require('supertest');
 const { authenticate, createSigner, fromCookie, jwtMiddleware } = require('jwtgate');
-const { jarOf, setCookies, visit } = require('../support/cookies');
-const { deferred, get, guarded, listen } = require('../support/http');
-const { scratchFolder } = require('../support/scratch');
-const { serveRoutes, serveSessions } = require('../support/sessions');
-const { jwt } = require('../support/tokens');
+const { jarOf, setCookies, visit } = require('../../support/cookies');
+const { deferred, get, guarded, listen } = require('../../support/http');
+const { scratchFolder } = require('../../support/scratch');
+const { serveRoutes, serveSessions } = require('../../support/sessions');
+const { jwt } = require('../../support/tokens');
 
 const folder = scratchFolder();
 writeFileSync(join(folder, 'app.js'), 'script');

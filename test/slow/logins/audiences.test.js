@@ -1,8 +1,8 @@
 const { createVerifier, memoryStore } = require('jwtgate');
-const { jarOf, whoIs } = require('../support/cookies');
-const { secret } = require('../support/keys');
-const { claimsOf, serveSessions } = require('../support/sessions');
-const { captureWarnings, jwt, verdict } = require('../support/tokens');
+const { jarOf, whoIs } = require('../../support/cookies');
+const { secret } = require('../../support/keys');
+const { claimsOf, serveSessions } = require('../../support/sessions');
+const { captureWarnings, jwt, verdict } = require('../../support/tokens');
 
 const BOTH = ['shop', 'admin'];
 const withAud = (aud) => () => ({ sub: 'ada', aud });

@@ -2,9 +2,9 @@ const { randomBytes } = require('node:crypto');
 const { createSigner, createVerifier, jwtMiddleware } = require('jwtgate');
 const { decrypter, encrypter } = require('jwtgate/jwe');
 const { mcpAuth } = require('jwtgate/mcp');
-const { get, guarded } = require('../../support/http');
-const { serveSessions } = require('../../support/sessions');
-const { craft, jwt, mistake, refusal, sign, verdict } = require('../../support/tokens');
+const { get, guarded } = require('../../../support/http');
+const { serveSessions } = require('../../../support/sessions');
+const { craft, jwt, mistake, refusal, sign, verdict } = require('../../../support/tokens');
 
 const typed = (typ, claims) => craft({ exp: 4e9, ...claims }, { alg: 'HS256', typ });
 

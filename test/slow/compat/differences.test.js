@@ -3,9 +3,9 @@ const { createPublicKey, generateKeyPairSync } = require('node:crypto');
 const express = require('express');
 const jsonwebtoken = require('jsonwebtoken');
 const { Passport } = require('passport');
-const { get, rawRequest } = require('../support/http');
-const { keysFor, pem, secret } = require('../support/keys');
-const { captureWarnings, craft, encode, mistake, withMac } = require('../support/tokens');
+const { get, rawRequest } = require('../../support/http');
+const { keysFor, pem, secret } = require('../../support/keys');
+const { captureWarnings, craft, encode, mistake, withMac } = require('../../support/tokens');
 const {
   appWith,
   EXPRESS_JWT,
@@ -13,7 +13,7 @@ const {
   onBoth,
   PASSPORT_JWT,
   passportApp,
-} = require('./apps');
+} = require('../../compat/apps');
 
 const hs256 = { secret, algorithms: ['HS256'] };
 const good = craft({ sub: 'ada' });

@@ -1,8 +1,8 @@
 const { randomInt } = require('node:crypto');
 const { createSigner, createVerifier, jwtMiddleware } = require('jwtgate');
-const { get, guarded } = require('../../support/http');
-const { HAS_ML_DSA, keysFor, pem, secret } = require('../../support/keys');
-const { craft, jwt, sign, testClock, verdict } = require('../../support/tokens');
+const { get, guarded } = require('../../../support/http');
+const { HAS_ML_DSA, keysFor, pem, secret } = require('../../../support/keys');
+const { craft, jwt, sign, testClock, verdict } = require('../../../support/tokens');
 
 /** A miss parses twice, to decode and to copy; a hit only copies. */
 function watched(options) {

@@ -2,10 +2,10 @@
 const { once } = require('node:events');
 const http = require('node:http');
 const { JwtError } = require('jwtgate');
-const { jarOf, visit, whoIs } = require('../support/cookies');
-const { deferred } = require('../support/http');
-const { breakableStore, serveSessions } = require('../support/sessions');
-const { captureWarnings } = require('../support/tokens');
+const { jarOf, visit, whoIs } = require('../../support/cookies');
+const { deferred } = require('../../support/http');
+const { breakableStore, serveSessions } = require('../../support/sessions');
+const { captureWarnings } = require('../../support/tokens');
 
 test.each([
   ['a refresh', (api, jar) => api.post('/refresh').set('Cookie', jar)],

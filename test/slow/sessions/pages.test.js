@@ -1,9 +1,9 @@
 const express = require('express');
 const request = require('supertest');
 const { createSessions, requireScopes } = require('jwtgate');
-const { CROSS, jarOf, visit } = require('../support/cookies');
-const { breakableStore, serveSessions } = require('../support/sessions');
-const { captureWarnings, jwt, mistake } = require('../support/tokens');
+const { CROSS, jarOf, visit } = require('../../support/cookies');
+const { breakableStore, serveSessions } = require('../../support/sessions');
+const { captureWarnings, jwt, mistake } = require('../../support/tokens');
 
 const HTML = { Accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 const serve = (options, ...rest) =>

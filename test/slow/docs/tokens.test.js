@@ -4,12 +4,12 @@ const { join } = require('node:path');
 const { parseEnv } = require('node:util');
 const express = require('express');
 const jwtgate = require('jwtgate');
-const { runShell } = require('../support/command');
-const { blocksOf, runBlock, runCode } = require('../support/docs');
-const { get, listen } = require('../support/http');
-const { jwk, keysFor, pem, secret } = require('../support/keys');
-const { scratchFolder } = require('../support/scratch');
-const { sign } = require('../support/tokens');
+const { runShell } = require('../../support/command');
+const { blocksOf, runBlock, runCode } = require('../../support/docs');
+const { get, listen } = require('../../support/http');
+const { jwk, keysFor, pem, secret } = require('../../support/keys');
+const { scratchFolder } = require('../../support/scratch');
+const { sign } = require('../../support/tokens');
 
 const { createSigner, decodeUnverified, discoverKeys } = jwtgate;
 const showUser = (req, res) => res.json(req.user);

@@ -1,10 +1,10 @@
 const express = require('express');
 const request = require('supertest');
 const { createSessions, fromHeader } = require('jwtgate');
-const { CROSS, jarOf, setCookies, visit } = require('../support/cookies');
-const { deferred } = require('../support/http');
-const { breakableStore, serveSessions } = require('../support/sessions');
-const { captureWarnings, jwt, mistake, refusal } = require('../support/tokens');
+const { CROSS, jarOf, setCookies, visit } = require('../../support/cookies');
+const { deferred } = require('../../support/http');
+const { breakableStore, serveSessions } = require('../../support/sessions');
+const { captureWarnings, jwt, mistake, refusal } = require('../../support/tokens');
 
 const serve = (options, ...rest) => serveSessions({ cookies: true, ...options }, ...rest);
 const shapes = (answer) => setCookies(answer).map((line) => line.replace(/=[^;]+/, '=…'));

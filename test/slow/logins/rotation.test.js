@@ -1,8 +1,8 @@
 const request = require('supertest');
 const { memoryStore } = require('jwtgate');
-const { deferred } = require('../support/http');
-const { breakableStore, claimsOf, serveSessions } = require('../support/sessions');
-const { captureWarnings, jwt } = require('../support/tokens');
+const { deferred } = require('../../support/http');
+const { breakableStore, claimsOf, serveSessions } = require('../../support/sessions');
+const { captureWarnings, jwt } = require('../../support/tokens');
 
 const DAY = 86_400;
 

@@ -1,8 +1,8 @@
 const { AsyncLocalStorage } = require('node:async_hooks');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { createOneTimeTokens, createSessions, memoryStore } = require('jwtgate');
-const { eventually } = require('../support/http');
-const { captureWarnings, jwt } = require('../support/tokens');
+const { eventually } = require('../../support/http');
+const { captureWarnings, jwt } = require('../../support/tokens');
 
 const burst = (count, call) => Array.from({ length: count }, (_, index) => call(`user ${index}`));
 
