@@ -11,8 +11,14 @@ import { whyForeign } from './ownership';
 import { passedLimit } from './policy';
 import type { Login, SessionClaims } from './record';
 import { unsentMark, type RefreshToken } from './refresh-token';
-import { Retries } from './retries';
-import { awaitsSuccessor, isCurrent, isReused, rotate, startGraceBefore } from './rotation';
+import {
+  awaitsSuccessor,
+  isCurrent,
+  isReused,
+  Retries,
+  rotate,
+  startGraceBefore,
+} from './rotation';
 
 // A refresh has two phases, and each writes the login's record once.
 //

@@ -1,20 +1,17 @@
 import { checkOptions } from '../../base/option-checks';
+import { quote } from '../../base/text';
 import { isObject } from '../../base/values';
-import { warningOnce } from '../../base/warnings';
+import { warn, warningOnce } from '../../base/warnings';
 import { createCompactDecoder, malformed, parsePayload, type DecodedToken } from '../compact';
 import { copyJson } from '../json';
 import { isEncryptedOnly, type Decrypter } from '../jwe/options';
+import type { ParsedToken } from '../parsed-token';
 import type { Claims, JsonCodec, VerifiedToken } from '../types';
-import { createAudienceWarning } from './audience-warning';
 import { TokenCache } from './cache';
 import { createPolicyFinder } from './issuer-policy';
 import { VERIFIER_CHECKS, type InternalRules, type VerifierOptions } from './options';
-import {
-  verifyToken,
-  type Verified,
-  type VerifierSettings,
-  type VerifyToken,
-} from './verify-token';
+import { verifyToken } from './verify-token';
+import type { Verified, VerifierSettings, VerifyToken } from './verify-token';
 
 /** Decrypts a JWE, and decodes the JWS in it; without `decodeJws`, it holds bare claims. */
 function createJweDecoder(
@@ -30,6 +27,23 @@ function createJweDecoder(
     if (decodeJws) return decodeJws(plaintext.toString());
     const parsed = parsePayload(header, plaintext, json);
     return { parsed, signingInput: '', signature: Buffer.alloc(0) };
+  };
+}
+
+/** Warns once, if a token has an `aud` that nothing checked. Call it for each accepted token. */
+export type AudienceWarning = (passed: ParsedToken) => void;
+
+export function createAudienceWarning(): AudienceWarning {
+  let hasWarned = false;
+  return ({ uncheckedAudience }) => {
+    if (uncheckedAudience === undefined || hasWarned) return;
+    hasWarned = true;
+    warn(
+      'audience_unchecked',
+      `A token for ${quote(uncheckedAudience)} passed, and \`audience\` is not set, so any token ` +
+        'signed with this key is accepted, even one meant for another API or for a password reset. ' +
+        'Set `audience` to the name of this API, or write audience: false to accept any audience.',
+    );
   };
 }
 
