@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { sharedValue } from '../base/copies';
 import { attempt, type MaybePromise } from '../base/maybe-async';
+import { IS_WORKERD } from '../keys/runtime';
 import { isAlive, isLoginId, type Login } from './record';
 
 const MAX_CACHED_LOGINS = 10_000;
@@ -81,7 +82,8 @@ export function cacheLogins(find: FindLogin, trustMs: number, clock: () => numbe
     const known = entries.get(id);
     if (known && known.writeCount === writeCount) {
       const isFresh = now >= known.askedAt && now - known.askedAt < trustMs;
-      if (isFresh && !known.login) return known.reading;
+      // On workerd, one request cannot wait for the read of another, which may hang up.
+      if (isFresh && !known.login && !IS_WORKERD) return known.reading;
       if (isFresh && known.login && isAlive(known.login, now)) return known.login;
     }
     const entry: Entry = { askedAt: now, writeCount };

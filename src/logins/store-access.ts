@@ -2,6 +2,7 @@ import { createHmac } from 'node:crypto';
 import type { JwtError } from '../base/errors';
 import { attempt, type MaybePromise } from '../base/maybe-async';
 import { OutageMonitor, reasonOf } from '../base/warnings';
+import { IS_WORKERD } from '../keys/runtime';
 import type { SessionStore } from '../stores/store';
 import { BurstQueue } from './burst-queue';
 import { FORMAT_VERSION, OWNER_LENGTH } from './record';
@@ -29,6 +30,8 @@ export class StoreAccess {
 
   /** Queues work that an app may ask for by the thousand. All users of a store share one queue. */
   paced<T>(key: string, work: () => Promise<T>): Promise<T> {
+    // workerd drops a request's promises when it ends, so its calls would never leave the queue.
+    if (IS_WORKERD) return work();
     const queue = queues.get(this.store) ?? new BurstQueue();
     queues.set(this.store, queue);
     return queue.run(key, work);
