@@ -7,29 +7,40 @@ const { runModel, SCENARIO, Violation } = require('./logins/model');
 const PROMISES =
   'nobody is taken for another, ended logins stay out, honest clients stay in, copies are caught, and no login gains an audience or an earlier claim';
 
-property(
-  PROMISES,
-  SCENARIO,
-  (settings, actions, reach) => {
-    captureWarnings();
-    return runModel(jwtgate, Array(2).fill(jwtgate.memoryStore()), settings, actions, reach);
-  },
-  {
-    runs: 100,
-    floors: {
-      'an ended login was refused': 100,
-      'a login was overtaken': 30,
-      'a slow answer outlived its login': 10,
-      'the other app refused': 30,
-      'the store failed': 15,
-      'a replaced token worked': 10,
-      'a copied token was caught': 5,
-      'a link was redeemed': 5,
-      'a login kept to its one audience': 30,
-      'a claim changed': 100,
+describe.each([
+  ['on Node', false],
+  ['through jwtgate/fetch', true],
+])('%s', (_, isFetch) => {
+  property(
+    PROMISES,
+    SCENARIO,
+    (settings, actions, reach) => {
+      captureWarnings();
+      return runModel(
+        jwtgate,
+        Array(2).fill(jwtgate.memoryStore()),
+        { ...settings, isFetch },
+        actions,
+        reach,
+      );
     },
-  },
-);
+    {
+      runs: 100,
+      floors: {
+        'an ended login was refused': 100,
+        'a login was overtaken': 30,
+        'a slow answer outlived its login': 10,
+        'the other app refused': 30,
+        'the store failed': 15,
+        'a replaced token worked': 10,
+        'a copied token was caught': 5,
+        'a link was redeemed': 5,
+        'a login kept to its one audience': 30,
+        'a claim changed': 100,
+      },
+    },
+  );
+});
 
 /** For each promise that a release broke, the shortest run that shows it. */
 const FAULTS = {

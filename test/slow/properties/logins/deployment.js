@@ -1,5 +1,7 @@
 // Two apps, each with two instances, on one store that fails when told to.
+const { once } = require('node:events');
 const http = require('node:http');
+const { toFetch } = require('jwtgate/fetch');
 const { deferred, listen } = require('../../../support/http');
 const { secret } = require('../../../support/keys');
 const { testClock } = require('../../../support/tokens');
@@ -36,13 +38,17 @@ class Deployment {
   #holds = new Map();
   #agent = new http.Agent({ keepAlive: true });
 
-  /** `settings` has `toldApartBy` and `expiresIn`, and any options that the release lacks. */
+  /**
+   * `settings` has `toldApartBy` and `expiresIn`, and any options that the release lacks. With
+   * `isFetch`, each request is a Fetch `Request` for jwtgate/fetch, and there is no server.
+   */
   constructor(jwtgate, stores, settings) {
     Object.assign(this, { jwtgate, settings, stores: stores.map((store) => this.#faulty(store)) });
     this.deploy();
   }
 
   async start() {
+    if (this.settings.isFetch) return;
     this.port = (await listen((req, res) => this.#route(req, res))).port;
   }
 
@@ -81,36 +87,45 @@ class Deployment {
     const hold = { arrived: deferred(), release: deferred() };
     const id = `${this.#holds.size}`;
     if (isHeld) this.#holds.set(id, hold);
-    const answer = new Promise((resolve, reject) => {
-      const all = {
+    const request = {
+      method: path === '/' ? 'GET' : 'POST',
+      headers: {
         ...headers,
+        'content-type': 'application/json',
         'x-to': [app, index, kind].join(),
         ...(isHeld && { 'x-hold': id }),
-      };
-      const target = { host: '127.0.0.1', port: this.port, agent: this.#agent, path };
-      const method = path === '/' ? 'GET' : 'POST';
-      http
-        .request(
-          { ...target, method, headers: { ...all, 'content-type': 'application/json' } },
-          async (res) => {
-            const text = `${Buffer.concat(await res.toArray())}`;
-            // Under `pages` a browser is told by the way it is sent.
-            const { location } = res.headers;
-            const isRefused = path !== '/logout' && location?.startsWith('/form');
-            const redirected = /store_unavailable/.test(location) ? 503 : isRefused ? 401 : 200;
-            const status = location ? redirected : res.statusCode;
-            resolve({
-              status,
-              body: JSON.parse(text || '{}'),
-              cookies: res.headers['set-cookie'] ?? [],
-            });
-          },
-        )
-        .on('error', reject)
-        .end(body && JSON.stringify(body));
+      },
+      body: body && JSON.stringify(body),
+    };
+    const sent = this.settings.isFetch
+      ? this.#overFetch(path, request)
+      : this.#overHttp(path, request);
+    const answer = sent.then(({ status, location, text, cookies }) => {
+      // Under `pages` a browser is told by the way it is sent.
+      const isRefused = path !== '/logout' && location?.startsWith('/form');
+      const redirected = /store_unavailable/.test(location) ? 503 : isRefused ? 401 : 200;
+      return { status: location ? redirected : status, body: JSON.parse(text || '{}'), cookies };
     });
     const finish = () => (hold.release.resolve(), answer);
     return isHeld ? Promise.race([answer, hold.arrived.promise.then(() => ({ finish }))]) : answer;
+  }
+
+  async #overHttp(path, { body, ...head }) {
+    const target = { host: '127.0.0.1', port: this.port, agent: this.#agent, path };
+    const [res] = await once(http.request({ ...target, ...head }).end(body), 'response');
+    const { location, 'set-cookie': cookies = [] } = res.headers;
+    const text = `${Buffer.concat(await res.toArray())}`;
+    return { status: res.statusCode, location, text, cookies };
+  }
+
+  async #overFetch(path, init) {
+    const { sessions, guard } = this.instance(...init.headers['x-to'].split(','));
+    const page = async (request) => (await this.#wait(init), Response.json(guard.user(request)));
+    const handler = path === '/' ? toFetch(guard, page) : toFetch(sessions[path.slice(1)]);
+    const response = await handler(new Request(`http://app.test${path}`, init));
+    const { status, headers } = response;
+    const [location, cookies] = [headers.get('location'), headers.getSetCookie()];
+    return { status, location, text: await response.text(), cookies };
   }
 
   #create(app, index, kind) {
