@@ -24,7 +24,7 @@ interface Socket {
   client: Client;
   handshake: { auth: Auth };
   data?: Record<string, unknown>;
-  emit(event: string, code: string): unknown;
+  packet(packet: { type: number; data: unknown[] }): unknown;
   once(event: 'disconnect', listener: () => void): unknown;
   disconnect(): unknown;
 }
@@ -39,6 +39,11 @@ interface Namespace {
 
 /** The key in `socket.data` of a digest of the signed claims. It outlives the socket, for a recovery. */
 const RIGHTS = 'jwtgateRights';
+
+/** The type of Socket.IO's packets for events. */
+const EVENT = 2;
+
+const guarded = new WeakSet<object>();
 
 /** The client gets what a response would show, and never an error's details. */
 function toConnectError(thrown: unknown): Error {
@@ -57,11 +62,10 @@ function protect(namespace: Namespace, check: ReturnType<typeof createSocketChec
     check({ connection: conn, handshake: request, token });
 
   function attach(socket: Socket, { claims, user, rights, signal }: Admission): void {
-    socket.data = Object.assign(
-      socket.data ?? {},
-      { claims, [RIGHTS]: rights },
-      user ? { user } : {},
-    );
+    socket.data = Object.assign(socket.data ?? {}, { claims, [RIGHTS]: rights });
+    // Not enumerable, since a recovery stores `socket.data`, and a user may have a password's hash.
+    const hidden = { value: user, enumerable: false, writable: true, configurable: true };
+    if (user) Object.defineProperty(socket.data, 'user', hidden);
     signals.set(socket, signal);
   }
 
@@ -82,7 +86,8 @@ function protect(namespace: Namespace, check: ReturnType<typeof createSocketChec
     const signal = signals.get(socket);
     if (!signal) return;
     const stop = whenAborted(signal, () => {
-      socket.emit('refused', (signal.reason as JwtError).code);
+      // With recovery on, `emit` goes through the adapter, and the disconnection would overtake it.
+      socket.packet({ type: EVENT, data: ['refused', (signal.reason as JwtError).code] });
       socket.disconnect();
     });
     socket.once('disconnect', stop);
@@ -98,7 +103,8 @@ function protect(namespace: Namespace, check: ReturnType<typeof createSocketChec
     const restore = adapter.restoreSession.bind(adapter);
     const undo = override(adapter, 'restoreSession', async (...parameters: unknown[]) => {
       const session = admission && (await restore(...parameters));
-      return own(session?.data, RIGHTS) === admission?.rights ? session : null;
+      const isSame = own(session?.data, RIGHTS) === admission?.rights;
+      return isSame && !admission?.signal?.aborted ? session : null;
     });
     // `createSocket` asks the adapter before it first waits.
     const created = createSocket(client, auth);
@@ -126,10 +132,14 @@ export function guardSockets(io: object, guard: Middleware, ...rules: Middleware
       'guardSockets takes a Server of Socket.IO 3 or 4, not a namespace, and then a guard.',
     );
   }
+  if (guarded.has(io)) {
+    throw new ConfigError('guardSockets has this server already. Give all its rules in one call.');
+  }
   const check = createSocketCheck(
     core,
     rules.length > 0 ? chainOf('guardSockets', rules) : undefined,
   );
+  guarded.add(io);
   for (const namespace of namespaces.values()) protect(namespace, check);
   const add = namespaces.set.bind(namespaces);
   namespaces.set = (name, namespace) => {

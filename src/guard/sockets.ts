@@ -6,6 +6,7 @@ import { whenAborted, whenClosed, type Connection } from '../http/connections';
 import { NO_RESPONSE, type Exchange, type Handler } from '../http/exchange';
 import { lastingClaims } from '../logins/access-tokens';
 import type { Claims } from '../token/types';
+import type { Verified } from '../token/verify/verify-token';
 import { latestContext, type AuthContext } from './context';
 import type { GuardCore } from './guard';
 import { Watch } from './watch';
@@ -30,7 +31,8 @@ export interface Admission {
 /** One check of a connection's credentials, which its sockets share. */
 interface Entry {
   exchange: Exchange;
-  context: AuthContext;
+  verified: Verified | undefined;
+  user: unknown;
   watch: Watch | undefined;
 }
 
@@ -61,10 +63,10 @@ async function enter(
     ...(token ? { token } : {}),
   };
   await pass(guard.handleSocket, exchange);
-  const context = latestContext(request) as AuthContext;
+  const { verified, user } = latestContext(request) as AuthContext;
   const onClose = (listener: () => void): void => whenClosed(connection, listener);
-  const watch = context.verified && new Watch(guard.settings, context.verified, request, onClose);
-  return { exchange, context, watch };
+  const watch = verified && new Watch(guard.settings, verified, request, onClose);
+  return { exchange, verified, user, watch };
 }
 
 /** Makes the function that checks each new socket. It rejects with the refusal. */
@@ -84,8 +86,8 @@ export function createSocketCheck(
     const key = socket.token || undefined;
     const earlier = entries.get(key);
     if (earlier) {
-      await (await earlier).watch?.check();
-      return earlier;
+      const entry = await earlier;
+      return { ...entry, user: await entry.watch?.check() };
     }
     const entry = enter(guard, socket);
     entries.set(key, entry);
@@ -95,10 +97,9 @@ export function createSocketCheck(
   }
 
   return async (socket) => {
-    const { exchange, context, watch } = await findEntry(socket);
+    const { exchange, verified, user, watch } = await findEntry(socket);
     if (rules) await pass(rules, exchange);
     watch?.signal.throwIfAborted();
-    const { verified, user } = context;
     return {
       claims: verified?.claims,
       user,

@@ -45,9 +45,8 @@ export class Watch {
     private readonly req: IncomingMessage,
     onClose: Outgoing['onClose'],
   ) {
-    const checkLogin = (): void => void this.#judge(this.#login?.check());
     this.#login = guard.logins?.watch(verified.parsed.claims, req, (ended) =>
-      ended ? this.#abort(ended) : checkLogin(),
+      ended ? this.#abort(ended) : this.#checkLogin(),
     );
     this.#period = inBackground(setInterval(() => this.#onPeriod(), PERIOD_MS));
     onClose(() => this.#stop());
@@ -58,18 +57,23 @@ export class Watch {
     }
     this.#checkExpiry();
     // Reads the login at once, since it may have ended after the guard checked it.
-    if (this.#login) checkLogin();
+    if (this.#login) this.#checkLogin();
   }
 
-  /** Runs the checks that may give another result than when the request passed. */
-  async check(): Promise<void> {
+  /** Runs the checks whose result may have changed since the request passed, and gives the user. */
+  async check(): Promise<unknown> {
     const { guard, verified, req } = this;
     const { isRevoked } = guard.logins ?? verified.policy.callbacks;
     await this.#login?.check();
     await refuseRevoked(isRevoked, verified.parsed, req);
-    await findUser(guard, verified, req);
+    const user = await findUser(guard, verified, req);
     this.#checkExpiry();
     this.signal.throwIfAborted();
+    return user;
+  }
+
+  #checkLogin(): void {
+    void this.#judge(this.#login?.check());
   }
 
   #onPeriod(): void {
@@ -105,6 +109,7 @@ export class Watch {
     // A later expiry waits for the next period, so that most connections hold only one timer.
     if (left > PERIOD_MS) return;
     if (left > 0) this.#expiry = inBackground(setTimeout(() => this.#checkExpiry(), left));
+    else if (this.#login && this.#login.outlivesToken === undefined) this.#checkLogin();
     else this.#abort(new JwtError('token_expired'));
   }
 

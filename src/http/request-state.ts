@@ -1,16 +1,30 @@
+import { types } from 'node:util';
+
 // Everything that jwtgate remembers about a request is in one object, which the request holds under
 // a symbol: other middleware may set `req.user`. The symbol is registered, so that every copy of
 // jwtgate finds it.
 const STATE = Symbol.for('jwtgate.state');
 
-interface RequestState {
-  /** The object that the state is for. A copy of a request has the symbol, but is another request. */
-  readonly holder: object;
-  /** The state that counts, if the holder is only another view of a request. */
-  readonly shared: RequestState | undefined;
-  /** The guards' latest record. It has a field of its own, since every request needs it. */
-  context: unknown;
-  notes: Map<object, unknown> | undefined;
+class RequestState {
+  /** Private, so that logging a request shows no refresh token. */
+  #notes: Map<object, unknown> | undefined;
+
+  constructor(
+    /** The object that the state is for. A copy of a request has the symbol, but is another request. */
+    readonly holder: object,
+    /** The state that counts, if the holder is only another view of a request. */
+    readonly shared: RequestState | undefined,
+    /** The guards' latest record. It has a field of its own, since every request needs it. */
+    public context: unknown,
+  ) {}
+
+  notes(): Map<object, unknown> {
+    return (this.#notes ??= new Map());
+  }
+
+  noteOf(key: object): unknown {
+    return this.#notes?.get(key);
+  }
 }
 
 type Holder = object & { [STATE]?: RequestState };
@@ -18,15 +32,23 @@ type Holder = object & { [STATE]?: RequestState };
 const ofFrozenRequests = new WeakMap<object, RequestState>();
 
 function hold(holder: Holder, shared: RequestState | undefined, context: unknown): RequestState {
-  const state = { holder, shared, context, notes: undefined };
+  const state = new RequestState(holder, shared, context);
   if (Object.isExtensible(holder)) holder[STATE] = state;
   else ofFrozenRequests.set(holder, state);
   return state;
 }
 
+/** A proxy reads and writes the properties of its request, and so is that request. */
+function isSame(holder: object, req: object): boolean {
+  return holder === req || types.isProxy(req) || types.isProxy(holder);
+}
+
 export function stateOf(req: Holder): RequestState {
   const held = req[STATE];
-  const own = held?.holder === req ? held : !Object.isExtensible(req) && ofFrozenRequests.get(req);
+  const own =
+    held && isSame(held.holder, req)
+      ? held
+      : !Object.isExtensible(req) && ofFrozenRequests.get(req);
   if (own) return own.shared ?? own;
   // A copy starts from what the guards had found, but its later checks do not reach the original.
   return hold(req, undefined, (held?.shared ?? held)?.context);
@@ -40,10 +62,10 @@ export function shareState(req: object, view: Holder): void {
 /** One thing that a part of jwtgate remembers about each request, for as long as the request lives. */
 export class RequestNote<T> {
   get(req: object): T | undefined {
-    return stateOf(req).notes?.get(this) as T | undefined;
+    return stateOf(req).noteOf(this) as T | undefined;
   }
 
   set(req: object, value: T | undefined): void {
-    (stateOf(req).notes ??= new Map()).set(this, value);
+    stateOf(req).notes().set(this, value);
   }
 }

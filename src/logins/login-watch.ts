@@ -22,13 +22,12 @@ export type OnLoginChange = (ended: JwtError | undefined) => void;
 /** Follows the login of a stream or socket that stays open. */
 export class LoginWatch {
   /**
-   * Whether the connection may go on after its access token has expired. Until the first check has
-   * ended, this says only that it has shown a refresh token.
+   * Whether the connection may go on after its access token has expired. If it has shown a refresh
+   * token, this is unknown until a check has succeeded.
    */
-  outlivesToken: boolean;
+  outlivesToken: boolean | undefined;
   readonly stop: () => void;
   readonly #shownAt: number;
-  #couldRenew: Promise<boolean> | undefined;
   #firstClaims: Claims | undefined;
 
   constructor(
@@ -37,7 +36,7 @@ export class LoginWatch {
     private readonly shown: ShownTokens,
     onChange: OnLoginChange,
   ) {
-    this.outlivesToken = shown.tokens.length > 0;
+    if (shown.tokens.length === 0) this.outlivesToken = false;
     this.#shownAt = parts.clock();
     this.stop = parts.logins.listen(claims.sid, (hasEnded) =>
       onChange(hasEnded ? loginEnded() : undefined),
@@ -47,16 +46,10 @@ export class LoginWatch {
   /** Reads the login once. Throws if it has ended, or its claims have changed since the first read. */
   async check(): Promise<void> {
     const { accessTokens, policy, clock } = this.parts;
-    let login: Login;
-    try {
-      login = await this.#read();
-      this.outlivesToken = await (this.#couldRenew ??= this.#judgeTokens(login));
-    } catch (thrown) {
-      if (!this.#couldRenew) this.outlivesToken = false;
-      throw thrown;
-    }
+    const login = await this.#read();
     const claims = accessTokens.unpack(login);
     this.#firstClaims ??= claims;
+    this.outlivesToken ??= await this.#couldRenew(login);
     if (this.outlivesToken && passedLimit(policy, login, clock())) throw loginEnded();
     if (haveSameClaims(claims, this.#firstClaims)) return;
     const detail = "The login's claims have changed since the connection was opened.";
@@ -75,7 +68,7 @@ export class LoginWatch {
    * Whether a renewal would have given the client these claims again. An access token with older
    * claims must not outlast its expiry, and a replaced refresh token proves nothing.
    */
-  async #judgeTokens(login: Login): Promise<boolean> {
+  async #couldRenew(login: Login): Promise<boolean> {
     const { lifecycle, accessTokens, policy } = this.parts;
     const isLive = (text: string): boolean => {
       const token = parseRefreshToken(text);

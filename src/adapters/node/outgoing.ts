@@ -5,7 +5,13 @@ import type { SocketIoRequest } from '../../http/cross-origin';
 import type { Offer, Outgoing, Reply } from '../../http/exchange';
 import { beforeHeaders } from './before-headers';
 import { holdResponse } from './hold-response';
-import { canSetHeaders, checkIsResponse, forbidCaching, isClientGone } from './response';
+import {
+  canEditHeaders,
+  checkIsResponse,
+  forbidCaching,
+  isClientGone,
+  isResponse,
+} from './response';
 import { TokenResponse } from './token-response';
 
 function isFromServer({ req }: Partial<ServerResponse>): boolean {
@@ -20,7 +26,7 @@ export class NodeOutgoing implements Outgoing {
   ) {}
 
   canSetHeaders(): boolean {
-    return canSetHeaders(this.target);
+    return isResponse(this.target) && !this.target.headersSent;
   }
 
   /**
@@ -28,7 +34,7 @@ export class NodeOutgoing implements Outgoing {
    * joins the cookies into one header.
    */
   canCarryCookies(): boolean {
-    return (this.req as { upgrade?: boolean }).upgrade !== true && this.canSetHeaders();
+    return (this.req as { upgrade?: boolean }).upgrade !== true && canEditHeaders(this.target);
   }
 
   isClientGone(): boolean {
@@ -46,14 +52,14 @@ export class NodeOutgoing implements Outgoing {
   }
 
   cacheByDefault(directives: string): void {
-    if (this.canSetHeaders() && this.getHeader('Cache-Control') === undefined) {
+    if (canEditHeaders(this.target) && this.getHeader('Cache-Control') === undefined) {
       this.target.setHeader('Cache-Control', directives);
     }
   }
 
   /** Waits until the headers are sent, since `express.static` sets its own only if there is none. */
   keepOutOfCaches(): void {
-    if (!this.canSetHeaders()) return;
+    if (!canEditHeaders(this.target)) return;
     beforeHeaders(this.target, (send) => {
       this.cacheByDefault('private, no-store');
       return send();
@@ -100,9 +106,8 @@ export class NodeOutgoing implements Outgoing {
 
   send({ status, headers, body }: Reply): void {
     const res = this.target;
-    checkIsResponse(res);
+    for (const [name, value] of Object.entries(headers)) this.setHeader(name, value);
     res.statusCode = status;
-    for (const [name, value] of Object.entries(headers)) res.setHeader(name, value);
     if (body === undefined) return void res.end();
     res.setHeader('Content-Length', Buffer.byteLength(body));
     res.end(body);

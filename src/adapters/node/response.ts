@@ -10,8 +10,8 @@ export function isResponse(res: unknown): res is ServerResponse {
   return isObject(res) && isFunction(res.setHeader);
 }
 
-/** Whether headers can still be set. A socket's handshake may bring a partial response, or none. */
-export function canSetHeaders(res: unknown): boolean {
+/** Whether headers can be read and set. A socket's handshake may bring a partial response, or none. */
+export function canEditHeaders(res: unknown): boolean {
   return (
     isObject(res) && isFunction(res.setHeader) && isFunction(res.getHeader) && !res.headersSent
   );
@@ -48,6 +48,6 @@ export function forbidCaching(res: ServerResponse): void {
     ? res.getHeaderNames()
     : [];
   for (const name of names) if (overridesCaching(name)) res.removeHeader(name);
-  const earlier = canSetHeaders(res) && res.getHeader('Cache-Control');
+  const earlier = canEditHeaders(res) && res.getHeader('Cache-Control');
   for (const [name, value] of noCaching(earlier)) res.setHeader(name, value);
 }
