@@ -6,4 +6,5 @@ import { guard } from '@/lib/auth';
 export const proxy = toFetch(guard, (request: NextRequest) => NextResponse.next({ request }));
 
 // Every path but the login form, Next's own files and the route handlers, which guard themselves.
-export const config = { matcher: '/((?!login$|_next/|favicon\\.ico$|api/).*)' };
+// With a `basePath`, only '/' matches the home page.
+export const config = { matcher: ['/', '/((?!login$|_next/|favicon\\.ico$|api/).*)'] };

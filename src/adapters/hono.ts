@@ -1,6 +1,8 @@
 import type { Context, MiddlewareHandler } from 'hono' with { 'resolution-mode': 'import' };
 import type { StatusCode } from 'hono/utils/http-status' with { 'resolution-mode': 'import' };
+import { randomUUID } from 'node:crypto';
 import { JwtError } from '../base/errors';
+import { own } from '../base/values';
 import { chainOf } from '../guard/mounting';
 import { replyTo } from '../http/answers';
 import { keptBody } from '../http/body-stream';
@@ -42,6 +44,32 @@ function followBody({ req }: Context): void {
   });
 }
 
+/** Adds a default Cache-Control as soon as there is a response, so that a later `cache()` obeys it. */
+function showCaching(c: Context, outgoing: FetchOutgoing): void {
+  const prototype = Object.getPrototypeOf(c) as object;
+  Object.defineProperty(c, 'res', {
+    configurable: true,
+    get: (): unknown => Reflect.get(prototype, 'res', c),
+    set(response: Response | undefined) {
+      Reflect.set(prototype, 'res', response, c);
+      const lacksHeader = response && response.status >= 200 && !c.res.headers.has('Cache-Control');
+      if (lacksHeader) c.header('Cache-Control', outgoing.defaultCaching);
+    },
+  });
+}
+
+/** An earlier `etag()` would make a 304 of a response that the client has, and drop the new cookies. */
+function preventNotModified(c: Context): void {
+  const [known, etag] = [c.req.header('If-None-Match'), c.res.headers.get('ETag')];
+  const mayMatch = known !== undefined && (!etag || known.includes(etag.replace(/^W\//, '')));
+  if (mayMatch && c.res.ok) c.header('ETag', `W/"${randomUUID()}"`);
+}
+
+/** Whether Node's server has sent a response already, as after an earlier `timeout()`. */
+function isSent({ env }: { env: unknown }): boolean {
+  return (own(env, 'outgoing') as { headersSent?: boolean } | undefined)?.headersSent === true;
+}
+
 /**
  * Turns jwtgate's guards, route rules and routes into middleware or a route's handler for Hono. They
  * run in the given order. A refusal is thrown to `app.onError`, as a `JwtError` that also has the
@@ -58,8 +86,10 @@ export function toHono(...middleware: Middleware[]): MiddlewareHandler {
     const outgoing = FetchOutgoing.open(raw, request, true);
     try {
       const answer = await handle({ request, outgoing });
-      if (!answer) await next();
-      else if ('error' in answer) {
+      if (!answer) {
+        if (outgoing.defaultCaching) showCaching(c, outgoing);
+        await next();
+      } else if ('error' in answer) {
         replyTo(answer, outgoing);
         throw await toException(answer.error);
       } else
@@ -69,10 +99,11 @@ export function toHono(...middleware: Middleware[]): MiddlewareHandler {
       await outgoing.fail(() => c.res.headers);
       throw thrown;
     }
-    const response = await outgoing.finish(c.finalized ? c.res : undefined);
+    const response = await outgoing.finish(c.finalized && !isSent(c) ? c.res : undefined);
     if (!response || response === c.res) return;
     // Clears `c.res` first, since Hono would put its headers and cookies over the new ones.
     c.res = undefined;
     c.res = response;
+    if (outgoing.isRenewal) preventNotModified(c);
   };
 }

@@ -13,6 +13,7 @@ import {
   isFetchRequest,
   isHeaders,
   messageOf,
+  viewOfHeaders,
 } from '../http/requests';
 
 // The members that an app calls itself take the request and the response of any framework.
@@ -24,20 +25,23 @@ export type AnyRequest = IncomingMessage | Request | { raw: object };
 export type AnyResponse = ServerResponse | FastifyReplyLike | Headers | { res: Response };
 
 /** Takes the Fetch `Request` out of Hono's wrapper, which keeps a copy of a body that was read. */
-export function unwrap(req: AnyRequest): IncomingMessage | Request {
-  const { raw, arrayBuffer } = Object(req) as {
-    raw?: Request;
-    arrayBuffer?: () => Promise<ArrayBuffer>;
-  };
+function unwrap(req: object): IncomingMessage | Request {
+  const { raw, arrayBuffer } = req as { raw?: Request; arrayBuffer?: () => Promise<ArrayBuffer> };
   if (!isObject(raw) || !isFetchRequest(raw)) return req as IncomingMessage | Request;
   if (arrayBuffer) keptBody.set(raw, arrayBuffer.bind(req));
   return raw;
 }
 
-/** The request as the core reads it. `call` names the member, for the error. */
-export function requestFor(call: string, given: AnyRequest): IncomingMessage {
-  const req = unwrap(given);
-  if (isObject(req) && isObject(req.headers)) return inNodeShape(req);
+/** The request as the core reads it. What is no request comes back as it is. */
+export function viewOf(req: AnyRequest | Headers): IncomingMessage {
+  if (isHeaders(req)) return viewOfHeaders(req);
+  return isObject(req) ? inNodeShape(unwrap(req)) : (req as IncomingMessage);
+}
+
+/** Like `viewOf`, but throws for what is no request. `call` names the member, for the error. */
+export function requestFor(call: string, given: AnyRequest | Headers): IncomingMessage {
+  const req = viewOf(given);
+  if (isObject(req) && isObject(req.headers)) return req;
   throw new ConfigError(
     `sessions.${call} needs Node's or Express's request as \`req\`, with its \`headers\`. ` +
       "Fastify's request and a Fetch Request work too.",

@@ -58,7 +58,7 @@ export interface Guard<T = Claims, Anonymous = never, User = unknown> {
    * as for a WebSocket on a Fetch runtime, pass the WebSocket as `connection`.
    * @see docs/reference/guard.md#streams-and-sockets
    */
-  signal(req: AnyRequest, connection?: Connection): AbortSignal;
+  signal(req: AnyRequest, connection?: object): AbortSignal;
   /**
    * Finds and verifies the token of a Fetch `Request`, or of a Node request that comes without a
    * `res` object, such as a WebSocket upgrade. Rejects with a `JwtError` if the token is missing or

@@ -1,11 +1,9 @@
-import type { IncomingMessage } from 'node:http';
 import { checkIsMounted, runOnNode, toRoute } from '../adapters/node/middleware';
 import { ConfigError } from '../base/errors';
 import { text } from '../base/option-checks';
-import { isObject } from '../base/values';
 import { carrying } from '../guard/mounting';
 import type { Middleware, RouteHandler } from '../http/callbacks';
-import { fetchRequestOf, inNodeShape } from '../http/requests';
+import { fetchRequestOf } from '../http/requests';
 import type { StartOptions } from '../logins/lifecycle';
 import { isLoginId, type Login, type SessionClaims } from '../logins/record';
 import type { SessionGuardOptions } from '../sessions/guard-options';
@@ -14,7 +12,7 @@ import { createSessionGuard } from '../sessions/session-guard';
 import { createSessionCore } from '../sessions/sessions';
 import type { SessionResponse } from '../sessions/token-sender';
 import { checkPlainClaims } from '../token/sign/payload';
-import { requestFor, unwrap, withResponse, type AnyRequest, type AnyResponse } from './exchanges';
+import { requestFor, viewOf, withResponse, type AnyRequest, type AnyResponse } from './exchanges';
 import { toGuard, type Guard } from './guard';
 import { checkNodeRequest, exceptIn, startOptionsIn } from './session-arguments';
 
@@ -108,7 +106,7 @@ export interface Sessions<User = unknown> {
    */
   start(
     claims: object,
-    req: AnyRequest,
+    req: AnyRequest | Headers,
     res: AnyResponse,
     options?: StartOptions,
   ): Promise<SessionResponse>;
@@ -118,7 +116,7 @@ export interface Sessions<User = unknown> {
    * browser send a GET.
    * @see docs/reference/logins.md#what-a-logout-ends
    */
-  end(req: AnyRequest, res: AnyResponse): Promise<void>;
+  end(req: AnyRequest | Headers, res: AnyResponse): Promise<void>;
   /**
    * Resolves to a user's current logins, oldest first. `subject` is the user's id, as in the `sub`
    * claim.
@@ -211,8 +209,7 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
     async start(given, req, res, fourth: unknown) {
       const claims = checkPlainClaims(given, 'The claims');
       // A missing request is tolerated: `start` then only warns.
-      const request = isObject(req) ? inNodeShape(unwrap(req)) : (req as IncomingMessage);
-      return withResponse('start(claims, req, res)', request, res, (exchange) =>
+      return withResponse('start(claims, req, res)', viewOf(req), res, (exchange) =>
         flow.start(claims, startOptionsIn(fourth), exchange),
       );
     },

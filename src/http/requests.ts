@@ -107,5 +107,7 @@ export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
  * `Origin`, which a browser sends with every POST, so that the origin check applies.
  */
 export function viewOfHeaders(headers: Headers): IncomingMessage {
-  return toView(headers, headers, headers.has('origin') ? 'POST' : 'GET', '');
+  const view = toView(headers, headers, headers.has('origin') ? 'POST' : 'GET', '');
+  // There is no body to wait for.
+  return Object.defineProperty(view, 'readableEnded', { value: true });
 }

@@ -51,6 +51,15 @@ export class FetchOutgoing implements Outgoing {
     return open.get(request) ?? new FetchOutgoing(request, request.signal, kind);
   }
 
+  /** The Cache-Control that the response will get if the app sets none. */
+  get defaultCaching(): string | undefined {
+    return this.#isCachingForbidden ? 'no-store' : this.#caching;
+  }
+
+  get isRenewal(): boolean {
+    return this.#offers.length > 0;
+  }
+
   canSetHeaders(): boolean {
     return true;
   }
@@ -137,13 +146,14 @@ export class FetchOutgoing implements Outgoing {
     if (!this.#leave() || !response || response.status < 200) return response;
     const isStream = response.headers.get('Content-Type')?.startsWith('text/event-stream');
     const isWatched = isStream || this.#closeListeners.length > 0;
-    if (!isWatched && !this.#caching && !this.#isCachingForbidden && this.#headers.size === 0) {
-      return response;
-    }
+    if (!isWatched && !this.defaultCaching && this.#headers.size === 0) return response;
+    // Other middleware, such as a timeout, has sent this response already.
+    if (response.bodyUsed || response.body?.locked) return response;
     const offered = await this.#confirm();
     const body =
       response.body && isWatched ? observed(response.body, () => this.#close()) : response.body;
-    if (!body) this.#close();
+    // Nobody reads or cancels the body of a response to HEAD.
+    if (!body || (this.target as Request).method === 'HEAD') this.#close();
     const headers = new (fetchGlobal('Headers'))(response.headers);
     this.applyTo(headers, offered);
     const { status, statusText } = response;

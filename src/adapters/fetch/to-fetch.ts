@@ -5,6 +5,7 @@ import { fetchGlobal } from '../../base/fetch-globals';
 import type { MaybePromise } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import { isObject, typeName } from '../../base/values';
+import { findContext } from '../../guard/context';
 import { carriedBy, chainOf } from '../../guard/mounting';
 import { replyTo } from '../../http/answers';
 import type { Middleware, RouteHandler } from '../../http/callbacks';
@@ -26,13 +27,17 @@ function toResponse({ status, headers, body }: Reply): Response {
   return new (fetchGlobal('Response'))(body ?? null, { status, headers });
 }
 
+function isInNextProxy(request: Request): boolean {
+  return 'sourcePage' in request;
+}
+
 /**
  * The proxy of Next.js throws on a relative Location, and makes one for the request's own host
  * relative again. Anywhere else, the request's URL may not be the one that the browser knows.
  */
 function withUsableLocation(reply: Reply, request: Request): Reply {
   const { Location } = reply.headers;
-  if (Location === undefined || !('sourcePage' in request)) return reply;
+  if (Location === undefined || !isInNextProxy(request)) return reply;
   return { ...reply, headers: { Location: new URL(Location, request.url).href } };
 }
 
@@ -96,6 +101,8 @@ export function toFetch(...steps: unknown[]): OwnHandler {
         response = toResponse(withUsableLocation(reply, request));
       } else {
         outgoing.forwardCookies(request);
+        // Next.js would mark a static page as public, even for a request with a token in a header.
+        if (isInNextProxy(request) && findContext(view)?.verified) outgoing.keepOutOfCaches();
         response = await ownHandler?.(request, ...rest);
       }
     } catch (thrown) {
