@@ -1,3 +1,4 @@
-export { Claims, Public, toNest } from './adapters/nestjs';
+export { Claims, toNest } from './adapters/nestjs/to-nest';
+export { Public } from './adapters/nestjs/public';
 
-export type { NestGuard } from './adapters/nestjs';
+export type { NestGuard } from './adapters/nestjs/to-nest';

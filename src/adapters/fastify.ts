@@ -9,11 +9,11 @@ import { FastifyOutgoing } from './node/fastify-outgoing';
 import type { FastifyReplyLike, FastifyRequestLike } from './node/fastify-outgoing';
 
 /** What `toFastify` returns: a hook, such as `onRequest`, or the handler of a route. */
-export type FastifyHandler = (
-  request: FastifyRequestLike,
-  reply: FastifyReplyLike,
-  ...rest: unknown[]
-) => void;
+export interface FastifyHandler {
+  /** In an async hook of your own, await this call, and then stop if `reply.sent` is true. */
+  (request: FastifyRequestLike, reply: FastifyReplyLike): Promise<void>;
+  (request: FastifyRequestLike, reply: FastifyReplyLike, ...rest: unknown[]): void;
+}
 
 /**
  * Turns jwtgate's guards, route rules and routes into a hook or a route's handler for Fastify. They
@@ -49,7 +49,7 @@ export function toFastify(...middleware: Middleware[]): FastifyHandler {
     if (!reply.sent) reply.hijack();
   }
 
-  return (request, reply, ...rest): unknown => {
+  function hook(request: FastifyRequestLike, reply: FastifyReplyLike, ...rest: unknown[]): unknown {
     const done = rest.at(-1) as Next;
     if (!isFunction(done)) return runAndWait(request, reply);
     return void attempt(
@@ -57,5 +57,6 @@ export function toFastify(...middleware: Middleware[]): FastifyHandler {
       (goesOn) => (goesOn ? done() : undefined),
       (thrown) => done(toError(thrown)),
     );
-  };
+  }
+  return hook as FastifyHandler;
 }

@@ -178,7 +178,7 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
         });
     },
   };
-  return carrying(Object.assign(guard, methods), core.handle, core);
+  return carrying(Object.assign(guard, methods), { handle: core.handle, guard: core });
 }
 
 /**

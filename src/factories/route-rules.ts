@@ -30,7 +30,7 @@ function toRule(handler: Handler): RouteRule {
     if (!isFunction(next)) checkIsResponse(res);
     runOnNode(res ? handler : withoutResponse, inNodeShape(req), res as ServerResponse, next);
   };
-  return carrying(rule, handler);
+  return carrying(rule, { handle: handler, isRule: true });
 }
 
 /**

@@ -198,7 +198,7 @@ export function createSessions<User>(options: SessionOptions<User>): Sessions<Us
     login: toRoute(handlers.login),
     refresh: toRoute(handlers.refresh),
     logout: toRoute(handlers.logout),
-    sameOrigin: carrying(sameOrigin, handlers.sameOrigin),
+    sameOrigin: carrying(sameOrigin, { handle: handlers.sameOrigin }),
     middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) =>
       toGuard<T, Loaded>(createSessionGuard(core, given)),
     async identify(req) {

@@ -11,15 +11,22 @@ const CARRIED = Symbol.for('jwtgate.handler');
 
 interface Carried {
   handle: Handler;
-  guard: GuardCore | undefined;
+  guard?: GuardCore;
+  isRule?: true;
 }
 
-export function carrying<T extends object>(middleware: T, handle: Handler, guard?: GuardCore): T {
-  return Object.defineProperty(middleware, CARRIED, { value: { handle, guard } satisfies Carried });
+export function carrying<T extends object>(middleware: T, carried: Carried): T {
+  return Object.defineProperty(middleware, CARRIED, { value: carried });
 }
 
 export function carriedBy(middleware: unknown): Carried | undefined {
   return isFunction(middleware) ? (Reflect.get(middleware, CARRIED) as Carried) : undefined;
+}
+
+/** Whether this is a guard or a route rule, which a public route does without. */
+export function asksForToken(middleware: unknown): boolean {
+  const { guard, isRule } = carriedBy(middleware) ?? {};
+  return Boolean(guard ?? isRule);
 }
 
 /** Joins jwtgate's middleware into one handler, which runs each until one of them answers. */

@@ -59,6 +59,8 @@ interface Use {
 /** Sends tokens to the client: in cookies if there are any, and otherwise in the body. */
 export class TokenSender {
   readonly #uses = new RequestNote<Use>();
+  /** The latest renewal, for the next to wait for. In GraphQL, several guards of one request run at once. */
+  readonly #renewing = new RequestNote<Promise<unknown>>();
 
   constructor(
     private readonly refresher: Refresher,
@@ -86,7 +88,14 @@ export class TokenSender {
    * Renews for a guard, and gives the new access token. The grace starts only when the response is
    * sent, since the route may be slow and the client has the old refresh token until then.
    */
-  async renew(token: string, exchange: Exchange): Promise<string> {
+  renew(token: string, exchange: Exchange): Promise<string> {
+    const start = (): Promise<string> => this.#renewInTurn(token, exchange);
+    const renewal = this.#renewing.get(exchange.request)?.then(start, start) ?? start();
+    this.#renewing.set(exchange.request, renewal);
+    return renewal;
+  }
+
+  async #renewInTurn(token: string, exchange: Exchange): Promise<string> {
     const { request, outgoing } = exchange;
     const earlier = this.#earlierUse(token, request);
     if (earlier) return earlier.refreshed.access.token;

@@ -22,7 +22,7 @@ export interface FastifyReplyLike {
   getHeader(name: string): unknown;
   getHeaders(): object;
   removeHeader(name: string): unknown;
-  send(payload?: never): unknown;
+  send(payload: never): unknown;
   hijack(): unknown;
 }
 

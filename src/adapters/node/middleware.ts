@@ -99,7 +99,9 @@ export function runOnNode(
 }
 
 export function toMiddleware(handler: Handler): Middleware {
-  return carrying<Middleware>((req, res, next) => runOnNode(handler, req, res, next), handler);
+  return carrying<Middleware>((req, res, next) => runOnNode(handler, req, res, next), {
+    handle: handler,
+  });
 }
 
 /** Like `toMiddleware`, for a handler that always answers, and so can do without `next`. */
@@ -115,5 +117,5 @@ export function toRoute(handler: Handler): RouteHandler {
     }
     runOnNode(handler, req, res, next);
   };
-  return carrying(route, handler);
+  return carrying(route, { handle: handler });
 }

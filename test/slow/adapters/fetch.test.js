@@ -482,3 +482,39 @@ describe('with a Request and a Headers', () => {
     expect(await rejectedMistake(sessions.end(event, new Headers()))).toContain('Fetch Request');
   });
 });
+
+test("in the proxy of Next.js, a header's token keeps a page out of caches too", async () => {
+  const proxy = toFetch(jwtMiddleware({ ...jwt, credentialsOptional: true }), ok);
+  const headers = { Authorization: `Bearer ${await sign({})}` };
+  const inProxy = (request) => Object.assign(request, { sourcePage: '/proxy' });
+  const requests = [inProxy(get('', { headers })), inProxy(get()), get('', { headers })];
+  const responses = await Promise.all(requests.map((request) => proxy(request)));
+  expect(responses.map((one) => one.headers.get('Cache-Control'))).toEqual([
+    'private, no-store',
+    null,
+    null,
+  ]);
+});
+
+test('sessions.end takes the headers alone, and checks their origin', async () => {
+  const { guard, logIn, sessions } = setUp();
+  const cookie = await logIn();
+  const foreign = new Headers({ cookie, origin: 'https://other.test' });
+  expect(await verdict(sessions.end(foreign, new Headers()))).toBe('cross_origin');
+  const cleared = new Headers();
+  await sessions.end(new Headers({ cookie }), cleared);
+  expect(namesIn(cleared.getSetCookie())).toEqual(BOTH_COOKIES);
+  expect(await outcomeOf(await toFetch(guard, ok)(get(cookie)))).toBe('token_revoked');
+});
+
+test('a signal makes no more checks after the response to a HEAD request', async () => {
+  const { guard, logIn, sessions } = setUp();
+  let signal;
+  const route = toFetch(guard, (request) => {
+    signal = guard.signal(request);
+    return new Response(new ReadableStream());
+  });
+  await route(get(await logIn(), { method: 'HEAD' }));
+  await sessions.revokeAll('ada');
+  expect(signal.aborted).toBe(false);
+});

@@ -1,9 +1,12 @@
 const { Hono } = require('hono');
 const { bodyLimit } = require('hono/body-limit');
+const { etag } = require('hono/etag');
 const { HTTPException } = require('hono/http-exception');
+const { timeout } = require('hono/timeout');
 const { JwtError, jwtMiddleware, requireScopes } = require('jwtgate');
 const { toFetch } = require('jwtgate/fetch');
 const { toHono } = require('jwtgate/hono');
+const { deferred } = require('../../support/http');
 const { jwt, mistake, sign } = require('../../support/tokens');
 const { BOTH_COOKIES, cookieFrom, CREDENTIALS, namesIn, setUp } = require('./set-up');
 
@@ -185,4 +188,58 @@ test("identify, start and end take Hono's c.req and c", async () => {
     'access_token=; refresh_token=',
   );
   expect((await (await visit(app, cookie)).json()).error).toBe('token_revoked');
+});
+
+describe("beside Hono's own middleware", () => {
+  test.each([
+    ['c.text', ok, 'private, no-store'],
+    ['a Response', () => new Response('ok'), 'private, no-store'],
+    [
+      'its own header',
+      () => new Response('ok', { headers: { 'Cache-Control': 'public' } }),
+      'public',
+    ],
+  ])(
+    'a cache behind the guard sees the Cache-Control of a handler with %s',
+    async (_, handler, expected) => {
+      const { guard, logIn } = setUp();
+      let seen;
+      const cache = (c, next) =>
+        next().then(() => void (seen = c.res.headers.get('Cache-Control')));
+      const response = await visit(
+        new Hono().get('/', toHono(guard), cache, handler),
+        await logIn(),
+      );
+      expect([seen, response.headers.get('Cache-Control')]).toEqual([expected, expected]);
+    },
+  );
+
+  test.each([
+    ['that etag() makes', ok],
+    ['of the handler', (c) => c.text('ok', 200, { ETag: '"1"' })],
+  ])('a renewal is no 304, which would lose its cookies, with a tag %s', async (_, handler) => {
+    const { clock, guard, logIn } = setUp();
+    const app = new Hono().get('/', etag(), toHono(guard), handler);
+    const headers = { cookie: await logIn() };
+    headers['If-None-Match'] = (await app.request('/', { headers })).headers.get('ETag');
+    expect((await app.request('/', { headers })).status).toBe(304);
+    clock.advance(101);
+    const renewal = await app.request('/', { headers });
+    expect([renewal.status, namesIn(cookiesOf(renewal))]).toEqual([200, BOTH_COOKIES]);
+  });
+
+  test('a renewal whose response a timeout has overtaken costs no login', async () => {
+    const { clock, guard, logInEarlier } = setUp();
+    const [slow, left] = [deferred(), deferred()];
+    const watch = (c, next) => next().then(left.resolve);
+    const app = new Hono()
+      .get('/slow', timeout(1), watch, toHono(guard), (c) => slow.promise.then(() => ok(c)))
+      .get('/', toHono(guard), ok);
+    const cookie = await logInEarlier();
+    expect(await (await visit(app, cookie, '/slow')).text()).toBe('Gateway Timeout');
+    slow.resolve();
+    await left.promise;
+    clock.advance(60);
+    expect((await visit(app, cookie)).status).toBe(200);
+  });
 });

@@ -9,7 +9,8 @@ const request = require('supertest');
 const { ConfigError, JwtError, jwtMiddleware, requireScopes } = require('jwtgate');
 const { Claims, Public, toNest } = require('jwtgate/nestjs');
 const { setCookies } = require('../../support/cookies');
-const { jwt, mistake, sign } = require('../../support/tokens');
+const { listen } = require('../../support/http');
+const { captureWarnings, jwt, mistake, sign } = require('../../support/tokens');
 const { BOTH_COOKIES, cookieFrom, CREDENTIALS, namesIn, setUp } = require('./set-up');
 
 /** A controller with one method, decorated as TypeScript would do it. */
@@ -72,6 +73,51 @@ describe.each([
     await app.listen(0, '127.0.0.1');
     return request(await app.getUrl());
   }
+
+  describe('@Public', () => {
+    /** An app's own guard, which calls one from toNest. */
+    function wrapped() {
+      const inner = toNest(jwtMiddleware(jwt));
+      return { canActivate: (context) => inner.canActivate(context) };
+    }
+
+    test.each([
+      [
+        'a method of a public class',
+        () => ({ onClass: [Public()], onMethod: [UseGuards(wrapped())] }),
+      ],
+      ['a public method', () => ({ onMethod: [Public(), UseGuards(wrapped())] })],
+      ['a method, above @Public', () => ({ onMethod: [UseGuards(wrapped()), Public()] })],
+      ['a public class', () => ({ onClass: [UseGuards(wrapped()), Public()] })],
+      [
+        'the base of a public class',
+        () => ({ onClass: [Public()], Base: controller({ onClass: [UseGuards(wrapped())] }) }),
+      ],
+    ])('does not skip a wrapped guard on %s', async (_, decorators) => {
+      const client = await serve(undefined, controller(decorators()));
+      await client.get('/').expect(401);
+      await client
+        .get('/')
+        .auth(await sign({}), { type: 'bearer' })
+        .expect(200);
+    });
+
+    test('skips wrapped guards that are further out', async () => {
+      const route = controller({ onClass: [UseGuards(wrapped())], onMethod: [Public()] });
+      await (await serve(wrapped(), route)).get('/').expect(200);
+    });
+
+    test('never skips the origin check', async () => {
+      const { guard, sessions } = setUp();
+      const route = controller({ onMethod: [Post(), Public()] });
+      const client = await serve(toNest(sessions.sameOrigin, guard), route);
+      await client.post('/').expect(201);
+      await client
+        .post('/')
+        .set('Origin', 'https://other.test')
+        .expect(403, /cross_origin/);
+    });
+  });
 
   test('a browser logs in, is renewed and logs out', async () => {
     const { clock, guard, sessions } = setUp();
@@ -199,5 +245,39 @@ describe('in a context that is not HTTP', () => {
       ConfigError,
       expect.stringContaining(`"${type}"`),
     ]);
+  });
+});
+
+describe('the fields of one GraphQL query', () => {
+  function resolve(nestGuard, given) {
+    const context = new ExecutionContextHost([{}, {}, given, {}], class {}, () => {});
+    context.setType('graphql');
+    return nestGuard.canActivate(context);
+  }
+
+  test('share one check of each guard, and one renewal', async () => {
+    const loadUser = jest.fn(() => ({}));
+    const { guard, sessions, logInEarlier, onRefresh } = setUp({ reuseGrace: 0 }, { loadUser });
+    const guards = [toNest(guard), toNest(sessions.middleware())];
+    const { url } = await listen(async (req, res) => {
+      const fields = Array.from({ length: 5000 }, (_, index) => guards[index % 2]);
+      await Promise.all(fields.map((one) => resolve(one, { req, res })));
+      res.end();
+    });
+    const response = await request(url)
+      .get('/')
+      .set('Cookie', await logInEarlier());
+    expect(namesIn(setCookies(response))).toEqual(BOTH_COOKIES);
+    expect([onRefresh.mock.calls.length, loadUser.mock.calls.length]).toEqual([1, 1]);
+  });
+
+  test('raise a warning if cookies come but the context has no response', async () => {
+    const { guard, logIn } = setUp();
+    const warnings = captureWarnings();
+    let toFreshNest;
+    jest.isolateModules(() => (toFreshNest = require('jwtgate/nestjs').toNest));
+    const req = { method: 'POST', url: '/graphql', headers: { cookie: await logIn() } };
+    expect(await resolve(toFreshNest(guard), { req })).toBe(true);
+    expect(warnings).toMatchObject([{ code: 'response_missing' }]);
   });
 });

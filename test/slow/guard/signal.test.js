@@ -177,8 +177,21 @@ describe.each(TRANSPORTS)('%s', (_, open) => {
       const login = await app.logIn();
       app.store.beforeRead = fail;
       const guard = app.sessions.middleware({ checkStore: false });
-      await expectEndAfter(20, await open(guard, login.asCookies), 'token_expired');
+      await expectEndAfter(20, await open(guard, login.asCookies), 'store_unavailable');
     });
+  });
+
+  test('outlives its access token although the first read of the store failed', async () => {
+    captureWarnings();
+    const app = createApp({ expiresIn: 20 });
+    const login = await app.logIn();
+    const { beforeRead } = app.store;
+    app.store.beforeRead = fail;
+    const connection = await open(app.sessions.middleware({ checkStore: false }), login.asCookies);
+    await settle();
+    app.store.beforeRead = beforeRead;
+    await pass(100);
+    expect(stateOf(connection)).toBe('open');
   });
 
   describe('follows its login', () => {

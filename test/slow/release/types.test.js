@@ -50,7 +50,7 @@ describeWithRelease("under --strict, against today's built types", (release) => 
   const generated = release.entryPoints.map(fileFor);
   const augmenting = join(scratch, 'augmenting.mts');
   const consumer = join(release.folder, 'test', 'package', 'consumer', 'types.mts');
-  const examples = ts.sys.readDirectory(join(release.folder, 'examples'), ['.ts']);
+  const examples = ts.sys.readDirectory(join(release.folder, 'examples'), ['.ts'], ['next']);
 
   let program;
   beforeAll(() => {
