@@ -19,7 +19,7 @@ class RequestState {
   ) {}
 
   notes(): Map<object, unknown> {
-    return (this.#notes ??= new Map());
+    return (this.#notes ??= new Map<object, unknown>());
   }
 
   noteOf(key: object): unknown {
