@@ -19,10 +19,12 @@ server.on('upgrade', (req, socket, head) => {
   guard.verifyRequest(req).then(
     ({ claims }) =>
       sockets.handleUpgrade(req, socket, head, (ws) => {
-        // Close the connection when the token expires, because the token is not checked again.
-        const left = Math.min((claims.exp ?? 0) * 1000 - Date.now(), 2 ** 31 - 1);
-        const expiry = setTimeout(() => ws.close(1008, 'The token has expired.'), left);
-        ws.on('error', () => ws.terminate()).on('close', () => clearTimeout(expiry));
+        ws.on('error', () => ws.terminate());
+        // The signal aborts when the token expires. With a session guard, it also aborts at a logout.
+        const signal = guard.signal(req);
+        const close = (): void => ws.close(1008, (signal.reason as JwtError).code);
+        if (signal.aborted) return close();
+        signal.addEventListener('abort', close);
         ws.send(JSON.stringify(claims));
       }),
     (error: unknown) => {

@@ -1,6 +1,8 @@
+const { once } = require('node:events');
 const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const request = require('supertest');
+const WebSocket = require('ws');
 const { createVerifier } = require('jwtgate');
 const { get, listen } = require('../../support/http');
 const { describeUnless, describeWith, lackOf } = require('../../support/installed');
@@ -10,7 +12,7 @@ const { paste, startExample } = require('../support/programs');
 const { freePort, startRedis } = require('../support/redis-server');
 const { scratchFolder } = require('../../support/scratch');
 const { SQLITE_DRIVERS } = require('../support/sql-drivers');
-const { jwt } = require('../../support/tokens');
+const { craft, jwt } = require('../../support/tokens');
 
 const API = 'api/server.ts';
 const admin = { email: 'admin@example.com', password: 'admin-demo' };
@@ -29,6 +31,18 @@ describeWith('curl', 'what the examples print works as pasted', () => {
     const { output } = await startExample(API);
     expect(await paste(output)).toMatch(/"user@example.com".*"total":42.*"error":"forbidden"/);
   });
+});
+
+test('the WebSocket needs a token, and closes when the token expires', async () => {
+  const { url } = await startExample('websocket.ts', { PORT: '0', JWT_SECRET: jwt.key });
+  await expect(once(new WebSocket(url), 'open')).rejects.toThrow('401');
+  const token = craft({ sub: 'ada', exp: Math.ceil(Date.now() / 1000) + 3 });
+  const socket = new WebSocket(`${url}/?access_token=${token}`);
+  const [[text], [code, reason]] = await Promise.all([
+    once(socket, 'message'),
+    once(socket, 'close'),
+  ]);
+  expect([JSON.parse(text).sub, code, `${reason}`]).toEqual(['ada', 1008, 'token_expired']);
 });
 
 test('the API refreshes and logs out bearer clients, and limits failed logins', async () => {
