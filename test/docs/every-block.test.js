@@ -12,9 +12,14 @@ const { captureWarnings, jwt } = require('../support/tokens');
 /** These need a database or a framework, so test/slow/ runs them. */
 const NEEDS_MORE = /from '(\.\/auth\.js|pg|postgres|redis|ioredis|node:sqlite)'/;
 
-const blocks = PAGES.flatMap((page) =>
-  blocksOf(page, 'ts').map((code, index) => [`${page}, block ${index + 1},`, code]),
-).filter(([, code]) => !NEEDS_MORE.test(code));
+/** Their blocks are the files of one app, which test/slow/ builds and runs. */
+const WHOLE_APPS = /\/(nextjs|sveltekit)\.md$/;
+
+const blocks = PAGES.filter((page) => !WHOLE_APPS.test(page))
+  .flatMap((page) =>
+    blocksOf(page, 'ts').map((code, index) => [`${page}, block ${index + 1},`, code]),
+  )
+  .filter(([, code]) => !NEEDS_MORE.test(code));
 
 /** The variables that a reader would have set. A key pair suits the block's algorithm. */
 function environmentFor(code) {

@@ -1,4 +1,4 @@
-// The recipes in docs/guides/frameworks, as printed, beside the plugins that are usually there.
+// The code of the framework guides, as printed, beside the plugins that are usually there.
 const assert = require('node:assert/strict');
 const { once } = require('node:events');
 const { createServer, get } = require('node:http');
@@ -11,6 +11,9 @@ const helmet = require('helmet');
 const { FORMATS, throughGateway } = require('./frameworks/api-gateway');
 const { listen, programsOf, setUpApp } = require('./frameworks/app');
 const { Browser, FROM_ELSEWHERE, overHttp } = require('./frameworks/browser');
+const { testFastify } = require('./frameworks/fastify');
+const { testHono } = require('./frameworks/hono');
+const { PLATFORMS, testNest } = require('./frameworks/nest');
 const {
   expectLimited,
   expectLimitedLogin,
@@ -19,19 +22,21 @@ const {
   testHeaders,
 } = require('./frameworks/plugins');
 const { BOTH_COOKIES, expectAnswer, testRoutes } = require('./frameworks/routes');
+const { testEvents } = require('./frameworks/server-sent-events');
+const { testSocketIo } = require('./frameworks/socket-io');
 
 const EXPRESSES = { 4: 'express4', 5: 'express' };
 
-/** The change that makes a recipe import this Express. */
+/** The change that makes a program import this Express. */
 const importing = (name) => [
   "from 'express'",
   `from ${JSON.stringify(pathToFileURL(require.resolve(name)))}`,
 ];
 
 async function testGraphql(t, app, expressName) {
-  const { app: recipe } = await app.load('graphql', importing(expressName));
+  const { app: program } = await app.load('graphql', importing(expressName));
   const serve = (t, ...first) =>
-    listen(t, createServer(require(expressName)().use(...first, recipe)));
+    listen(t, createServer(require(expressName)().use(...first, program)));
   const url = await serve(t);
   const send = overHttp(url);
   const query = (browser, headers) =>
@@ -107,14 +112,44 @@ async function testLambda(t, app, expressName) {
   }
 }
 
-test('the recipes compile, and run', { timeout: 120_000 }, async (t) => {
+const toHandler = (handler) => (path, init) =>
+  handler(new Request(`https://app.test${path}`, init));
+
+test('the guides compile, and run', { timeout: 180_000 }, async (t) => {
   const app = await setUpApp(t, {
     ...programsOf('frameworks/shared-set-up', 'auth'),
-    ...programsOf('frameworks/graphql', 'graphql'),
     ...programsOf('frameworks/aws-lambda', 'lambda'),
+    ...programsOf('frameworks/fastify', 'fastify', 'fastify-errors'),
+    ...programsOf('frameworks/fetch-handlers', 'fetch-handler', 'fetch-routes'),
+    ...programsOf('frameworks/graphql', 'graphql'),
+    ...programsOf('frameworks/hono', 'hono', 'hono-errors'),
+    ...programsOf('frameworks/nestjs', 'nest'),
+    ...programsOf('frameworks/socket-io', 'socket'),
+    ...programsOf('server-sent-events', 'events-express', 'events-fetch'),
   });
+  const toRoutes = toHandler((await app.load('fetch-routes')).default.fetch);
+
+  await t.test('Fetch handlers', (t) => testRoutes(t, app, toRoutes));
+  await t.test('Fastify', (t) => testFastify(t, app));
+  for (const platform of PLATFORMS) {
+    await t.test(`NestJS on ${platform}`, (t) => testNest(t, app, platform));
+  }
+  await t.test('Socket.IO', (t) => testSocketIo(t, app));
   for (const [version, name] of Object.entries(EXPRESSES)) {
     await t.test(`GraphQL on Express ${version}`, (t) => testGraphql(t, app, name));
     await t.test(`AWS Lambda on Express ${version}`, (t) => testLambda(t, app, name));
+    await t.test(`server-sent events on Express ${version}`, async (t) => {
+      const { app: program, messages } = await app.load('events-express', importing(name));
+      const send = overHttp(
+        await listen(t, createServer(require(name)().use(compression(), program))),
+      );
+      await testEvents(t, app, { messages, send, toRoutes });
+    });
   }
+  await t.test('server-sent events from a Fetch handler', async (t) => {
+    const { GET, messages } = await app.load('events-fetch');
+    await testEvents(t, app, { messages, send: toHandler(GET), toRoutes });
+  });
+  // Last, since its server replaces the global Request and Response.
+  await t.test('Hono', (t) => testHono(t, app));
 });

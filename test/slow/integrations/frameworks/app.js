@@ -28,7 +28,7 @@ const users = {
 
 /**
  * Type-checks and compiles the programs, and gives a function that loads one.
- * With `[text, replacement]` that loads a new copy, changed as a reader would to add their own parts.
+ * With pairs `[text, replacement]` that loads a new copy, changed as a reader would to add their own parts.
  */
 function compile(t, programs) {
   const { folder, tsc } = createProject(t);
@@ -41,12 +41,16 @@ function compile(t, programs) {
   tsc(...flags, 'given.d.ts', ...Object.keys(programs).map((name) => `${name}.ts`));
 
   let copies = 0;
-  return (name, [text, replacement] = []) => {
+  return (name, ...changes) => {
     const original = join(folder, `${name}.js`);
-    if (!text) return import(pathToFileURL(original));
-    const [code, copy] = [readFileSync(original, 'utf8'), join(folder, `${name}-${++copies}.js`)];
-    assert.ok(code.includes(text), `The program has no ${text}`);
-    writeFileSync(copy, code.replace(text, replacement));
+    if (changes.length === 0) return import(pathToFileURL(original));
+    let code = readFileSync(original, 'utf8');
+    for (const [text, replacement] of changes) {
+      assert.ok(code.includes(text), `The program has no ${text}`);
+      code = code.replace(text, replacement);
+    }
+    const copy = join(folder, `${name}-${++copies}.js`);
+    writeFileSync(copy, code);
     return import(pathToFileURL(copy));
   };
 }
@@ -99,4 +103,14 @@ async function listen(t, server) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-module.exports = { listen, programsOf, setUpApp };
+/** Gives a function that runs the 30-second checks of the connections that open from now on. */
+function catchChecks(t) {
+  const { mock } = t.mock.method(globalThis, 'setInterval');
+  return () => {
+    for (const [check, period] of mock.calls.map((call) => call.arguments)) {
+      if (period === 30_000) check();
+    }
+  };
+}
+
+module.exports = { catchChecks, listen, programsOf, setUpApp };

@@ -1,4 +1,4 @@
-// What holds for a recipe beside its framework's plugins for CORS, security headers and rate limits.
+// What holds for a program beside its framework's plugins for CORS, security headers and rate limits.
 const assert = require('node:assert/strict');
 const { Browser } = require('./browser');
 

@@ -1,10 +1,12 @@
-// What holds for each recipe that has a login, a logout and GET /me.
+// What holds for each program that has a login, a logout and GET /me.
 const assert = require('node:assert/strict');
 const { Browser, FROM_ELSEWHERE } = require('./browser');
 
 const BOTH_COOKIES = ['__Host-access_token', '__Host-refresh_token'];
 
-const outcomeOf = ({ status, body }) => [status, body.error ?? body];
+/** In Fastify's own error body, jwtgate's code is in `code`. Fastify's own codes are in capitals. */
+const codeIn = ({ code, error }) => (/^[a-z_]+$/.test(code ?? '') ? code : error);
+const outcomeOf = ({ status, body }) => [status, codeIn(body) ?? body];
 const expectAnswer = async (answer, ...expected) =>
   assert.deepEqual(outcomeOf(await answer), expected);
 
