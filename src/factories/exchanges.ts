@@ -65,7 +65,7 @@ export async function withResponse<T>(
         "Fastify's reply, Hono's context and a Headers work too.",
     );
   }
-  const outgoing = new FetchOutgoing(res, undefined, 'response');
+  const outgoing = new FetchOutgoing(res as object, 'response');
   const result = await work({ request, outgoing });
   outgoing.applyTo(headersOf() as Headers);
   return result;

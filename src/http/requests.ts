@@ -85,8 +85,9 @@ export const fieldsRead = new RequestNote<object>();
 
 function toView(holder: object, all: Headers, method: string, target: string): IncomingMessage {
   const url = URL.canParse(target) ? new URL(target) : undefined;
+  const headers: Record<string, string | undefined> = Object.fromEntries(all);
   // Over HTTP/2, and in a request that was built by hand, only the URL has the host.
-  const headers = { host: url?.host, ...Object.fromEntries(all) };
+  headers.host ??= url?.host;
   // Keeps `headers.get`, for callbacks that were written for Fetch.
   Object.defineProperty(headers, 'get', { value: (name: string) => all.get(name) });
   const view = { method, url: url ? url.pathname + url.search : target, headers };

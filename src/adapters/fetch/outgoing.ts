@@ -29,17 +29,19 @@ export class FetchOutgoing implements Outgoing {
   #isClosed = false;
   #depth = 0;
 
-  /** Read `signal` from the request early: some servers notice a hang-up only from then on. */
+  /** `target` is the request, or the `Headers` that the app has given for its response. */
   constructor(
-    readonly target: object,
-    private readonly signal: AbortSignal | undefined,
+    readonly target: Partial<Pick<Request, 'method' | 'signal'>>,
     private readonly kind: 'response' | 'none' | 'socket',
   ) {}
 
   /** Opens a request's response, or joins the open one. End each call with `finish` or `fail`. */
   static open(request: Request, view: IncomingMessage, hasResponse: boolean): FetchOutgoing {
     const kind = opensSocket(view) ? 'socket' : hasResponse ? 'response' : 'none';
-    const outgoing = open.get(request) ?? new FetchOutgoing(request, request.signal, kind);
+    const outgoing = open.get(request) ?? new FetchOutgoing(request, kind);
+    // Some servers notice a hang-up only once `signal` has been read, which takes time. So it is read
+    // early only if the request may use a refresh token.
+    if (view.headers.cookie !== undefined || view.method === 'POST') outgoing.isClientGone();
     open.set(request, outgoing);
     outgoing.#depth++;
     return outgoing;
@@ -48,7 +50,7 @@ export class FetchOutgoing implements Outgoing {
   /** The open response of a request, or else one that knows only of a hang-up. */
   static of(request: Request, view: IncomingMessage): FetchOutgoing {
     const kind = opensSocket(view) ? 'socket' : 'none';
-    return open.get(request) ?? new FetchOutgoing(request, request.signal, kind);
+    return open.get(request) ?? new FetchOutgoing(request, kind);
   }
 
   /** The Cache-Control that the response will get if the app sets none. */
@@ -69,7 +71,7 @@ export class FetchOutgoing implements Outgoing {
   }
 
   isClientGone(): boolean {
-    return this.signal?.aborted === true;
+    return this.target.signal?.aborted === true;
   }
 
   getHeader(name: string): string | undefined {
@@ -107,7 +109,7 @@ export class FetchOutgoing implements Outgoing {
     if (this.kind === 'socket') return;
     if (this.#isClosed) return listener();
     this.#closeListeners.push(listener);
-    if (this.signal) whenAborted(this.signal, listener);
+    if (this.target.signal) whenAborted(this.target.signal, listener);
   }
 
   /** Gives a renewal's cookies to the request itself, for a handler that passes the request on. */
@@ -153,7 +155,7 @@ export class FetchOutgoing implements Outgoing {
     const body =
       response.body && isWatched ? observed(response.body, () => this.#close()) : response.body;
     // Nobody reads or cancels the body of a response to HEAD.
-    if (!body || (this.target as Request).method === 'HEAD') this.#close();
+    if (!body || this.target.method === 'HEAD') this.#close();
     const headers = new (fetchGlobal('Headers'))(response.headers);
     this.applyTo(headers, offered);
     const { status, statusText } = response;
