@@ -2,16 +2,21 @@ const { subtle } = require('node:crypto');
 const { createAdaptorServer } = require('@hono/node-server');
 const { Hono } = require('hono');
 const { jwt } = require('hono/jwt');
-const { importSPKI } = require('jose');
 const { toHono } = require('../dist/hono');
 const { audience, issuer } = require('./fixtures');
 const { guardFor, serveContender } = require('./serve');
 
+const SCHEMES = {
+  HS256: { name: 'HMAC', hash: 'SHA-256' },
+  RS256: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256' },
+  ES256: { name: 'ECDSA', namedCurve: 'P-256' },
+  EdDSA: { name: 'Ed25519' },
+};
+
 /** With a CryptoKey, hono/jwt does not import the key again for each request. */
-function toCryptoKey({ algorithm, publicKey, publicText }) {
-  if (algorithm !== 'HS256') return importSPKI(publicText, algorithm);
-  const hmac = { name: 'HMAC', hash: 'SHA-256' };
-  return subtle.importKey('raw', publicKey.export(), hmac, false, ['verify']);
+function toCryptoKey({ algorithm, publicKey }) {
+  const jwk = publicKey.export({ format: 'jwk' });
+  return subtle.importKey('jwk', jwk, SCHEMES[algorithm], false, ['verify']);
 }
 
 const MIDDLEWARE = {

@@ -676,3 +676,18 @@ describe.each([4, 3])('Socket.IO %i', (version) => {
     }
   });
 });
+
+test('a second guardSockets for one server is a ConfigError', async () => {
+  const { io } = await serveSockets(4, 'websocket');
+  expect(mistake(() => guardSockets(io, plainGuard()))).toContain('has this server already');
+});
+
+test('the code of a dropped socket does not wait for an adapter that delivers later', async () => {
+  const app = await serveSockets(4, 'websocket', { server: { connectionStateRecovery: {} } });
+  const { adapter } = app.io.of('/');
+  const broadcast = adapter.broadcast.bind(adapter);
+  adapter.broadcast = (...parameters) => setImmediate(broadcast, ...parameters);
+  const socket = await app.connect((await app.logIn()).byAuth);
+  await Promise.all([next(socket, 'disconnect'), app.sessions.revokeAll('ada')]);
+  expect(socket.refusals).toEqual(['token_revoked']);
+});
