@@ -33,7 +33,8 @@ function chainOf(from, to, seen) {
 /** `layers` is a list of rows of folders in `src`, from the top. '.' is `src` itself. A folder stands above its own subfolders. */
 export function importOrder(layers) {
   const folderOf = (file) =>
-    layers.flat().findLast((folder) => nameOf(file).startsWith(`${folder}/`)) ?? dirname(nameOf(file));
+    layers.flat().findLast((folder) => nameOf(file).startsWith(`${folder}/`)) ??
+    dirname(nameOf(file));
   const depthOf = (file) => layers.findIndex((row) => row.includes(folderOf(file)));
   const pointsDown = (file, target) =>
     depthOf(target) > depthOf(file) || (depthOf(file) > 0 && folderOf(target) === folderOf(file));

@@ -1,5 +1,7 @@
 module.exports = {
-  mutate: ['src/{adapters,sessions,guard,authenticate,binding,http,logins,stores,token,keys}/**/*.ts'],
+  mutate: [
+    'src/{adapters,sessions,guard,authenticate,binding,http,logins,stores,token,keys}/**/*.ts',
+  ],
   testRunner: 'mocha',
   plugins: [require.resolve('@stryker-mutator/mocha-runner')],
   mochaOptions: { spec: ['tools/mutation/suite.js'] },

@@ -141,10 +141,11 @@ describe('the packed tarball', () => {
       `@types/express@${version} @types/passport @types/supertest @types/node@22 express-rate-limit @types/cors @types/connect connect ioredis`,
     );
     // The integrations compile the blocks that need a framework, where those are installed.
-    const blocks = PAGES.filter((page) => !/(nextjs|sveltekit|koa)\.md$/.test(page)).flatMap((page) =>
-      blocksOf(page, 'ts')
-        .filter((code) => !code.includes("from './auth.js'"))
-        .map((code, index) => write(`${page.replace(/\W/g, '-')}-${index}.mts`, code)),
+    const blocks = PAGES.filter((page) => !/(nextjs|sveltekit|koa)\.md$/.test(page)).flatMap(
+      (page) =>
+        blocksOf(page, 'ts')
+          .filter((code) => !code.includes("from './auth.js'"))
+          .map((code, index) => write(`${page.replace(/\W/g, '-')}-${index}.mts`, code)),
     );
     expect(blocks.length).toBeGreaterThan(100);
     for (const compiler of COMPILERS)
