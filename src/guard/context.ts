@@ -51,16 +51,22 @@ export interface AuthContext {
 
 const THIS_COPY = Symbol('copy');
 
-export function addContext(
-  guard: RuleSettings,
-  found: Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user' | 'exchange'>,
-): void {
+type Found = Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user' | 'exchange'>;
+
+export function addContext(guard: RuleSettings, found: Found): void {
+  const { request, part } = found.exchange;
+  addTo(request, guard, found);
+  if (part) addTo(part, guard, found);
+}
+
+function addTo(holder: object, guard: RuleSettings, found: Found): void {
   const { token, renewed, verified, user, exchange } = found;
-  const state = stateOf(exchange.request);
+  const state = stateOf(holder);
   const earlier = state.context as AuthContext | undefined;
+  const copy = THIS_COPY;
   state.context = {
     guard,
-    copy: THIS_COPY,
+    copy,
     token,
     renewed,
     verified,
@@ -69,6 +75,13 @@ export function addContext(
     earlier,
     exchange,
   };
+}
+
+/** Makes a part of a request, which begins with the records that `from` has now. */
+export function newPart(from: object): object {
+  const part = {};
+  stateOf(part).context = stateOf(from).context;
+  return part;
 }
 
 export function latestContext(req: object): AuthContext | undefined {

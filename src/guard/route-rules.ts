@@ -26,7 +26,7 @@ export function behindGuard(
   demands?: Demands,
 ): Handler {
   return (exchange) => {
-    const context = findContext(exchange.request);
+    const context = findContext(exchange.part ?? exchange.request);
     const { verified, guard } = context ?? {};
     const run = (): MaybePromise<void> => {
       if (verified) return check(verified.parsed, exchange.request, guard as RuleSettings);

@@ -13,6 +13,11 @@ export interface Exchange {
   readonly outgoing: Outgoing;
   /** A token that came beside the request. With this property, the guard runs no extractor. */
   readonly token?: unknown;
+  /**
+   * The part of the request that is being checked, such as one field of a GraphQL query. A guard
+   * leaves its record on the part too, and a route rule reads only the part's records.
+   */
+  readonly part?: object;
   /** Whether only the request's headers are known. Its method and URL are then stand-ins. */
   readonly hasOnlyHeaders?: boolean;
   /** Whether the request is the handshake of a connection that may have been open for hours. */

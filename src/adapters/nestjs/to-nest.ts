@@ -4,24 +4,16 @@ import { ConfigError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { quote } from '../../base/text';
 import { isObject, own } from '../../base/values';
-import { warningOnce } from '../../base/warnings';
 import { findContext } from '../../guard/context';
 import { asksForToken, chainOf } from '../../guard/mounting';
 import { replyTo } from '../../http/answers';
 import type { Middleware } from '../../http/callbacks';
-import { opensSocket } from '../../http/cross-origin';
 import { NO_RESPONSE, type Handler } from '../../http/exchange';
-import { RequestNote } from '../../http/request-state';
 import { checkIsRequest, messageOf } from '../../http/requests';
 import { isFastifyReply, outgoingOf } from '../node/fastify-outgoing';
 import { checkIsResponse } from '../node/response';
+import { createFieldRunner, partOf } from './graphql';
 import { isOutsidePublic, markerOf } from './public';
-
-const NO_REPLY =
-  'The GraphQL context has no response, so jwtgate cannot renew cookies. Set ' +
-  'context: (req, reply) => ({ req, reply }) on Fastify, or ({ req, res }) => ({ req, res }).';
-
-const warnOfResponse = warningOnce('response_missing');
 
 /** What `toNest` returns: a guard for NestJS, which can also run a route from a controller. */
 export interface NestGuard {
@@ -43,16 +35,17 @@ function requestOf(context: ExecutionContext): [req: IncomingMessage, res: unkno
     return [req as unknown as IncomingMessage, reply ?? res ?? req.res];
   throw new ConfigError(
     `jwtgate finds no HTTP request in this ${quote(type)} context. For a gateway, use guardSockets ` +
-      'from jwtgate/socket.io, and mark the gateway with @Public().',
+      'from jwtgate/socket.io, mark the gateway with @Public(), and read socket.data.claims.',
   );
 }
 
 /** Gives whether the request goes on. A refusal is thrown, for the app's exception filters. */
-async function run(handle: Handler, req: object, res: unknown): Promise<boolean> {
+async function run(handle: Handler, req: object, res: unknown, part?: object): Promise<boolean> {
   const outgoing = res ? outgoingOf(req, res) : undefined;
   const answer = await handle({
     request: req as IncomingMessage,
     outgoing: outgoing ?? NO_RESPONSE,
+    part,
   });
   if (!answer) return true;
   if ('error' in answer) {
@@ -74,21 +67,12 @@ export function toNest(...middleware: Middleware[]): NestGuard {
   // A public route still gets `sessions.sameOrigin`.
   const kept = middleware.filter((one) => !asksForToken(one));
   const handlePublic = kept.length > 0 ? chainOf('toNest', kept) : undefined;
-  // GraphQL runs a guard for each field, and a query may have thousands.
-  const results = new RequestNote<Promise<boolean>>();
-
-  function runOnce(req: IncomingMessage, res: unknown): Promise<boolean> {
-    const result = results.get(req) ?? run(handle, req, res);
-    // With no response, this may be a subscription's handshake, which is checked anew each time.
-    if (res && !opensSocket(req)) results.set(req, result);
-    else if (req.headers.cookie && !opensSocket(req)) warnOfResponse(NO_REPLY);
-    return result;
-  }
+  const runForField = createFieldRunner((req, res, part) => run(handle, req, res, part));
 
   function check(context: ExecutionContext): MaybePromise<boolean> {
     if (!isOutsidePublic(context)) {
       const [req, res] = requestOf(context);
-      return context.getType() === 'http' ? run(handle, req, res) : runOnce(req, res);
+      return context.getType() === 'http' ? run(handle, req, res) : runForField(context, req, res);
     }
     return (
       !handlePublic ||
@@ -112,7 +96,10 @@ export function toNest(...middleware: Middleware[]): NestGuard {
 
 const claimsParameter = createParamDecorator((name: string | undefined, context) => {
   const [req] = requestOf(context);
-  const found = findContext(req) ?? findContext(messageOf(req));
+  const isField = context.getType() !== 'http';
+  const found = isField
+    ? findContext(partOf(context, req))
+    : (findContext(req) ?? findContext(messageOf(req)));
   if (!found && !markerOf(context)) {
     throw new ConfigError(
       '@Claims() needs a guard. Mount toNest(guard) globally or with @UseGuards.',

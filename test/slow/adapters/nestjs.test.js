@@ -6,7 +6,7 @@ const { ExecutionContextHost } = require('@nestjs/core/helpers/execution-context
 const { ExpressAdapter } = require('@nestjs/platform-express');
 const { FastifyAdapter } = require('@nestjs/platform-fastify');
 const request = require('supertest');
-const { ConfigError, JwtError, jwtMiddleware, requireScopes } = require('jwtgate');
+const { ConfigError, fromHeader, JwtError, jwtMiddleware, requireScopes } = require('jwtgate');
 const { Claims, Public, toNest } = require('jwtgate/nestjs');
 const { setCookies } = require('../../support/cookies');
 const { listen } = require('../../support/http');
@@ -249,8 +249,8 @@ describe('in a context that is not HTTP', () => {
 });
 
 describe('the fields of one GraphQL query', () => {
-  function resolve(nestGuard, given) {
-    const context = new ExecutionContextHost([{}, {}, given, {}], class {}, () => {});
+  function resolve(nestGuard, given, info = {}) {
+    const context = new ExecutionContextHost([{}, {}, given, info], class {}, () => {});
     context.setType('graphql');
     return nestGuard.canActivate(context);
   }
@@ -269,6 +269,33 @@ describe('the fields of one GraphQL query', () => {
       .set('Cookie', await logInEarlier());
     expect(namesIn(setCookies(response))).toEqual(BOTH_COOKIES);
     expect([onRefresh.mock.calls.length, loadUser.mock.calls.length]).toEqual([1, 1]);
+  });
+
+  test("do not see each other's guards", async () => {
+    const users = toNest(jwtMiddleware(jwt));
+    const partners = toNest(jwtMiddleware({ ...jwt, extractor: fromHeader('X-Partner') }));
+    const admins = toNest(requireScopes('admin'));
+    const { url } = await listen(async (req, res) => {
+      const outcomes = [];
+      for (const guards of [[users], [partners, admins], [users, admins], [admins]]) {
+        const info = {};
+        const passAll = async () => {
+          for (const one of guards) await resolve(one, { req, res }, info);
+        };
+        outcomes.push(
+          await passAll().then(
+            () => 'ok',
+            ({ cause }) => cause.code,
+          ),
+        );
+      }
+      res.end(outcomes.join());
+    });
+    await request(url)
+      .get('/')
+      .auth(await sign({ sub: 'ada' }), { type: 'bearer' })
+      .set('X-Partner', await sign({ scope: 'admin' }))
+      .expect('ok,ok,insufficient_scope,token_missing');
   });
 
   test('raise a warning if cookies come but the context has no response', async () => {
