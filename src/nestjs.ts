@@ -1,4 +1,3 @@
-export { Claims, toNest } from './adapters/nestjs/to-nest';
-export { Public } from './adapters/nestjs/public';
+export { Claims, Public, toNest } from './adapters/nestjs/to-nest';
 
 export type { NestGuard } from './adapters/nestjs/to-nest';

@@ -36,15 +36,12 @@ export function isOutsidePublic(context: ExecutionContext): boolean {
   return markerOf(context)?.reached.has(context.getArgs()) === false;
 }
 
-/**
- * Marks a controller or one of its methods as public. The guards and route rules from `toNest` that
- * are mounted further out, such as a global guard, then do not run for it.
- */
-export function Public(): ClassDecorator & MethodDecorator {
-  return (owner: object, _name?: string | symbol, method?: PropertyDescriptor): void => {
-    const [target, marker] = [(method?.value ?? owner) as object, new Marker()];
-    const guards = (metadata.getMetadata(GUARDS, target) ?? []) as unknown[];
-    metadata.defineMetadata(GUARDS, [marker, ...guards], target);
-    metadata.defineMetadata(PUBLIC, marker, target);
-  };
+/** Marks a controller's class, or a method's function. */
+export function markPublic(target: object): void {
+  const [marker, guards] = [
+    new Marker(),
+    (metadata.getMetadata(GUARDS, target) ?? []) as unknown[],
+  ];
+  metadata.defineMetadata(GUARDS, [marker, ...guards], target);
+  metadata.defineMetadata(PUBLIC, marker, target);
 }

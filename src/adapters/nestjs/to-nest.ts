@@ -13,7 +13,7 @@ import { checkIsRequest, messageOf } from '../../http/requests';
 import { isFastifyReply, outgoingOf } from '../node/fastify-outgoing';
 import { checkIsResponse } from '../node/response';
 import { createFieldRunner, partOf } from './graphql';
-import { isOutsidePublic, markerOf } from './public';
+import { isOutsidePublic, markerOf, markPublic } from './public';
 
 /** What `toNest` returns: a guard for NestJS, which can also run a route from a controller. */
 export interface NestGuard {
@@ -92,6 +92,15 @@ export function toNest(...middleware: Middleware[]): NestGuard {
       if (await run(handle, req, res)) throw new HttpException('Not Found', 404);
     },
   };
+}
+
+/**
+ * Marks a controller or one of its methods as public. The guards and route rules from `toNest` that
+ * are mounted further out, such as a global guard, then do not run for it.
+ */
+export function Public(): ClassDecorator & MethodDecorator {
+  return (owner: object, _name?: string | symbol, method?: PropertyDescriptor): void =>
+    markPublic((method?.value ?? owner) as object);
 }
 
 const claimsParameter = createParamDecorator((name: string | undefined, context) => {
