@@ -54,18 +54,14 @@ export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
     !guard.scopes && checkScopes,
     !guard.loadUser && loadUser,
   ]);
-  const run = (check: RequestCheck): MaybePromise<Answer | undefined> =>
-    attempt(
+  return (exchange) => {
+    const check = new RequestCheck(guard, exchange);
+    return attempt(
       () => runSteps(steps, check, hasEnded),
-      attach,
-      (thrown) => attach(forgive(check, thrown)),
+      admit,
+      (thrown) => (forgive(check, thrown) ? admit(check) : refuse(guard, thrown, exchange)),
     );
-  return (exchange) =>
-    attempt(
-      () => run(new RequestCheck(guard, exchange)),
-      (answer) => answer,
-      (thrown) => refuse(guard, thrown, exchange),
-    );
+  };
 }
 
 /** Runs the steps for `verifyRequest` and `verifyToken`, which throw a refusal to their caller. */
@@ -232,21 +228,21 @@ export function findUser(
 
 /**
  * Makes a request anonymous after a 401, if credentials are optional and either are
- * `'ignoreInvalid'` or came from a session's cookies. Rethrows everything else, including
- * `nonce_required` and whatever an `except` function threw.
+ * `'ignoreInvalid'` or came from a session's cookies. Gives `false` for everything else,
+ * including `nonce_required` and whatever an `except` function threw.
  */
-function forgive(check: RequestCheck, thrown: unknown): RequestCheck {
+function forgive(check: RequestCheck, thrown: unknown): boolean {
   const { credentialsOptional, cookies } = check.guard;
-  if (!credentialsOptional || !check.source || !isRefusal(thrown, 401)) throw thrown;
+  if (!credentialsOptional || !check.source || !isRefusal(thrown, 401)) return false;
   // The client must get this 401 to retry with the nonce, or it would stay anonymous for ever.
-  if (thrown.code === 'nonce_required') throw thrown;
+  if (thrown.code === 'nonce_required') return false;
   // A browser keeps the cookies of an ended login for weeks, which must not close public pages.
   const isIgnored =
     credentialsOptional === 'ignoreInvalid' || cookies?.isFromCookies(check.token, check.req);
-  if (!isIgnored) throw thrown;
+  if (!isIgnored) return false;
   check.end('anonymous', thrown);
   if (!isForOthers(thrown)) detachUser(check);
-  return check;
+  return true;
 }
 
 /**
@@ -267,17 +263,26 @@ function detachUser(check: RequestCheck): void {
   if (hasAttached(req, userProperty, check)) Reflect.set(req, userProperty, undefined);
 }
 
-function attach(check: RequestCheck): MaybePromise<Answer | undefined> {
-  const { guard, req, outgoing, outcome, why, token, verified, user } = check;
-  return andThen(guard.report?.(req, outcome, why), () => {
-    if (verified) {
-      guard.warnOfAudience(verified.parsed);
-      (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
-      if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
-    }
-    addContext(guard, check);
-    return outcome === 'answered' ? noContent() : undefined;
-  });
+/** Reports a request that was not refused, and lets it go on unless `debug` fails. */
+function admit(check: RequestCheck): MaybePromise<Answer | undefined> {
+  const { guard, req, exchange, outcome, why } = check;
+  if (!guard.report) return attach(check);
+  return attempt(
+    () => guard.report?.(req, outcome, why),
+    () => attach(check),
+    (thrown) => refuse(guard, thrown, exchange),
+  );
+}
+
+function attach(check: RequestCheck): Answer | undefined {
+  const { guard, req, outgoing, outcome, token, verified, user } = check;
+  if (verified) {
+    guard.warnOfAudience(verified.parsed);
+    (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
+    if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
+  }
+  addContext(guard, check);
+  return outcome === 'answered' ? noContent() : undefined;
 }
 
 /** Keeps the response out of shared caches if the URL has the token in it, as RFC 6750 asks. */

@@ -33,9 +33,9 @@ const ofFrozenRequests = new WeakMap<object, RequestState>();
 
 function hold(holder: Holder, shared: RequestState | undefined, context: unknown): RequestState {
   const state = new RequestState(holder, shared, context);
-  if (Object.isExtensible(holder)) holder[STATE] = state;
-  else ofFrozenRequests.set(holder, state);
-  return state;
+  if (Object.isExtensible(holder)) return (holder[STATE] = state);
+  if (!ofFrozenRequests.has(holder)) ofFrozenRequests.set(holder, state);
+  return ofFrozenRequests.get(holder) as RequestState;
 }
 
 /** A proxy reads and writes the properties of its request, and so is that request. */
@@ -45,13 +45,10 @@ function isSame(holder: object, req: object): boolean {
 
 export function stateOf(req: Holder): RequestState {
   const held = req[STATE];
-  const own =
-    held && isSame(held.holder, req)
-      ? held
-      : !Object.isExtensible(req) && ofFrozenRequests.get(req);
-  if (own) return own.shared ?? own;
   // A copy starts from what the guards had found, but its later checks do not reach the original.
-  return hold(req, undefined, (held?.shared ?? held)?.context);
+  const own =
+    held && isSame(held.holder, req) ? held : hold(req, undefined, (held?.shared ?? held)?.context);
+  return own.shared ?? own;
 }
 
 /** Makes `view` count as the same request as `req`, unless it has a state already. */
