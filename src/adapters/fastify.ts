@@ -3,7 +3,7 @@ import { toError } from '../base/errors';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { isFunction } from '../base/option-checks';
 import { chainOf } from '../guard/mounting';
-import { replyTo } from '../http/answers';
+import { addRefusalHeaders } from '../http/answers';
 import type { Middleware, Next } from '../http/callbacks';
 import { FastifyOutgoing } from './node/fastify-outgoing';
 import type { FastifyReplyLike, FastifyRequestLike } from './node/fastify-outgoing';
@@ -31,7 +31,8 @@ export function toFastify(...middleware: Middleware[]): FastifyHandler {
       (answer) => {
         if (!answer) return true;
         if ('error' in answer) {
-          reply.code(replyTo(answer, outgoing).status as never);
+          addRefusalHeaders(answer, outgoing);
+          reply.code(answer.error.status as never);
           throw answer.error;
         }
         outgoing.send(answer);

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { JwtError } from '../base/errors';
 import { own } from '../base/values';
 import { chainOf } from '../guard/mounting';
-import { replyTo } from '../http/answers';
+import { addRefusalHeaders } from '../http/answers';
 import { keptBody } from '../http/body-stream';
 import type { Middleware } from '../http/callbacks';
 import { shareState } from '../http/request-state';
@@ -90,7 +90,7 @@ export function toHono(...middleware: Middleware[]): MiddlewareHandler {
         if (outgoing.defaultCaching) showCaching(c, outgoing);
         await next();
       } else if ('error' in answer) {
-        replyTo(answer, outgoing);
+        addRefusalHeaders(answer, outgoing);
         throw await toException(answer.error);
       } else
         c.res = c.newResponse(answer.body ?? null, answer.status as StatusCode, answer.headers);

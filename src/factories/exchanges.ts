@@ -74,6 +74,6 @@ export async function withResponse<T>(
 /** What knows when a request's connection ends, for a guard that was given no response. */
 export function outgoingOfRequest(req: IncomingMessage): Outgoing {
   const [request, message] = [fetchRequestOf(req), messageOf(req)];
-  if (request) return FetchOutgoing.of(request, req);
+  if (request) return FetchOutgoing.of(request, req, false);
   return outgoingOf(message, (message as { res?: unknown }).res);
 }

@@ -1,8 +1,10 @@
+import type { IncomingMessage } from 'node:http';
 import type { MaybePromise } from '../base/maybe-async';
 import type { RefusalPolicy } from '../http/answers';
 import type { ChallengeSettings } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { stateOf } from '../http/request-state';
+import { messageOf } from '../http/requests';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
 import type { Report } from './debug';
@@ -63,10 +65,9 @@ function addTo(holder: object, guard: RuleSettings, found: Found): void {
   const { token, renewed, verified, user, exchange } = found;
   const state = stateOf(holder);
   const earlier = state.context as AuthContext | undefined;
-  const copy = THIS_COPY;
   state.context = {
     guard,
-    copy,
+    copy: THIS_COPY,
     token,
     renewed,
     verified,
@@ -160,6 +161,11 @@ function findCounting(
 export function findContext(req: object, guard?: RuleSettings): AuthContext | undefined {
   if (guard) return findCounting(req, (context) => context.guard === guard);
   return findCounting(req, ({ copy }) => copy === THIS_COPY) ?? findCounting(req, () => true);
+}
+
+/** The request itself, unless the only records are on the Node request that it wraps. */
+export function checkedOneOf(req: IncomingMessage): IncomingMessage {
+  return latestContext(req) ? req : messageOf(req);
 }
 
 export function isRefused({ call, verified }: AuthContext): boolean {

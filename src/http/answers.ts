@@ -54,11 +54,16 @@ export function redirect({ outgoing }: Exchange, location: string): Reply {
   return { status: 303, headers: { Location: location } };
 }
 
-/** Puts a refusal's headers on the response, and gives the rest of what a client gets by default. */
-export function replyTo({ error }: Refusal, outgoing: Outgoing): Reply {
+/** Puts a refusal's headers on the response, whoever writes its body. */
+export function addRefusalHeaders({ error }: Refusal, outgoing: Outgoing): void {
   for (const [name, value] of Object.entries(error.headers)) outgoing.setHeader(name, value);
   outgoing.forbidCaching();
-  return jsonReply(error.status, error);
+}
+
+/** Adds a refusal's headers, and gives the rest of what a client gets by default. */
+export function replyTo(refusal: Refusal, outgoing: Outgoing): Reply {
+  addRefusalHeaders(refusal, outgoing);
+  return jsonReply(refusal.error.status, refusal.error);
 }
 
 /** Turns a `JwtError` into the answer, and throws anything else on. */

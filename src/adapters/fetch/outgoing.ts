@@ -37,8 +37,7 @@ export class FetchOutgoing implements Outgoing {
 
   /** Opens a request's response, or joins the open one. End each call with `finish` or `fail`. */
   static open(request: Request, view: IncomingMessage, hasResponse: boolean): FetchOutgoing {
-    const kind = opensSocket(view) ? 'socket' : hasResponse ? 'response' : 'none';
-    const outgoing = open.get(request) ?? new FetchOutgoing(request, kind);
+    const outgoing = FetchOutgoing.of(request, view, hasResponse);
     // Some servers notice a hang-up only once `signal` has been read, which takes time. So it is read
     // early only if the request may use a refresh token.
     if (view.headers.cookie !== undefined || view.method === 'POST') outgoing.isClientGone();
@@ -47,9 +46,9 @@ export class FetchOutgoing implements Outgoing {
     return outgoing;
   }
 
-  /** The open response of a request, or else one that knows only of a hang-up. */
-  static of(request: Request, view: IncomingMessage): FetchOutgoing {
-    const kind = opensSocket(view) ? 'socket' : 'none';
+  /** The open response of a request, or else a new one that is not open. */
+  static of(request: Request, view: IncomingMessage, hasResponse: boolean): FetchOutgoing {
+    const kind = opensSocket(view) ? 'socket' : hasResponse ? 'response' : 'none';
     return open.get(request) ?? new FetchOutgoing(request, kind);
   }
 

@@ -1,10 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { ExecutionContext } from '@nestjs/common';
 import { warningOnce } from '../../base/warnings';
-import { findContext, newPart } from '../../guard/context';
+import { checkedOneOf, newPart } from '../../guard/context';
 import { opensSocket } from '../../http/cross-origin';
 import { RequestNote } from '../../http/request-state';
-import { messageOf } from '../../http/requests';
 
 // NestJS runs the guards of a GraphQL query once for each field, and the client chooses the fields
 // and their order. So each field is a part of the request, which sees only its own guards' records.
@@ -24,7 +23,7 @@ const parts = new WeakMap<object, object>();
 type Run = (req: IncomingMessage, res: unknown, part: object) => Promise<boolean>;
 
 export function partOf(context: ExecutionContext, req: IncomingMessage): object {
-  if (!beginnings.get(req)) beginnings.set(req, newPart(findContext(req) ? req : messageOf(req)));
+  if (!beginnings.get(req)) beginnings.set(req, newPart(checkedOneOf(req)));
   return parts.get(context.getArgByIndex(3)) ?? (beginnings.get(req) as object);
 }
 

@@ -4,12 +4,12 @@ import { ConfigError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
 import { quote } from '../../base/text';
 import { isObject, own } from '../../base/values';
-import { findContext } from '../../guard/context';
+import { checkedOneOf, findContext } from '../../guard/context';
 import { asksForToken, chainOf } from '../../guard/mounting';
-import { replyTo } from '../../http/answers';
+import { addRefusalHeaders } from '../../http/answers';
 import type { Middleware } from '../../http/callbacks';
 import { NO_RESPONSE, type Handler } from '../../http/exchange';
-import { checkIsRequest, messageOf } from '../../http/requests';
+import { checkIsRequest } from '../../http/requests';
 import { isFastifyReply, outgoingOf } from '../node/fastify-outgoing';
 import { checkIsResponse } from '../node/response';
 import { createFieldRunner, partOf } from './graphql';
@@ -49,7 +49,7 @@ async function run(handle: Handler, req: object, res: unknown, part?: object): P
   });
   if (!answer) return true;
   if ('error' in answer) {
-    if (outgoing?.canSetHeaders()) replyTo(answer, outgoing);
+    if (outgoing?.canSetHeaders()) addRefusalHeaders(answer, outgoing);
     throw new HttpException(answer.error.toJSON(), answer.error.status, { cause: answer.error });
   }
   outgoing?.send(answer);
@@ -105,10 +105,9 @@ export function Public(): ClassDecorator & MethodDecorator {
 
 const claimsParameter = createParamDecorator((name: string | undefined, context) => {
   const [req] = requestOf(context);
-  const isField = context.getType() !== 'http';
-  const found = isField
-    ? findContext(partOf(context, req))
-    : (findContext(req) ?? findContext(messageOf(req)));
+  const found = findContext(
+    context.getType() === 'http' ? checkedOneOf(req) : partOf(context, req),
+  );
   if (!found && !markerOf(context)) {
     throw new ConfigError(
       '@Claims() needs a guard. Mount toNest(guard) globally or with @UseGuards.',

@@ -8,7 +8,8 @@ const { Browser, overHttp } = require('./browser');
 
 const next = (socket, event) => new Promise((resolve) => socket.once(event, resolve));
 
-async function testSocketIo(t, app) {
+/** Attaches the program's Socket.IO server to a server with the session routes. */
+async function serveSockets(t, app) {
   const { io } = await app.load('socket');
   const { login, refresh, logout } = app.sessions;
   const server = createServer(
@@ -19,6 +20,11 @@ async function testSocketIo(t, app) {
   t.after(() => io.close());
   const url = await listen(t, server);
   const loggedIn = () => new Browser(overHttp(url)).logIn();
+  return { io, url, loggedIn };
+}
+
+async function testSocketIo(t, app) {
+  const { url, loggedIn } = await serveSockets(t, app);
 
   function runClient(t, getAccessToken) {
     const [code] = blocksOf('docs/guides/frameworks/socket-io.md', 'js');
@@ -58,4 +64,4 @@ async function testSocketIo(t, app) {
   });
 }
 
-module.exports = { testSocketIo };
+module.exports = { next, serveSockets, testSocketIo };

@@ -4,8 +4,7 @@ const express = require('express');
 const { io: createClient } = require('socket.io-client');
 const { listen } = require('../frameworks/app');
 const { Browser, FROM_ELSEWHERE, overHttp } = require('../frameworks/browser');
-
-const next = (socket, event) => new Promise((resolve) => socket.once(event, resolve));
+const { next, serveSockets } = require('../frameworks/socket-io');
 
 /** Resolves to the reason that the server gives, once it has closed the socket. */
 async function closingOf(socket) {
@@ -15,16 +14,7 @@ async function closingOf(socket) {
 }
 
 async function testSocketIo(t, app) {
-  const { io } = await app.load('socket');
-  const { login, refresh, logout } = app.sessions;
-  const server = createServer(
-    express().post('/login', login).post('/refresh', refresh).post('/logout', logout),
-  );
-  // The clients share the clock that jumps, and would take that for a lost heartbeat.
-  io.attach(server, { pingTimeout: 3_600_000 });
-  t.after(() => io.close());
-  const url = await listen(t, server);
-  const loggedIn = () => new Browser(overHttp(url)).logIn();
+  const { io, url, loggedIn } = await serveSockets(t, app);
 
   // The test fires the recipe's timers itself.
   const intervals = t.mock.method(globalThis, 'setInterval');
