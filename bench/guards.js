@@ -6,6 +6,7 @@ const { expressjwt } = require('express-jwt');
 const { auth } = require('express-oauth2-jwt-bearer');
 const fastJwt = require('fast-jwt');
 const jose = require('jose');
+const jose4 = require('jose-4');
 const { Passport } = require('passport');
 const { ExtractJwt, Strategy } = require('passport-jwt');
 const { jwtMiddleware, remoteKeys } = require('../dist');
@@ -40,6 +41,11 @@ function withExpressJwt(secret, algorithm) {
     : expressjwt({ secret, algorithms: [algorithm], issuer, audience });
 }
 
+function withJose({ jwtVerify }, key, algorithm) {
+  const rules = { algorithms: [algorithm], issuer, audience };
+  return fromAsync(async (token) => (await jwtVerify(token, key, rules)).payload);
+}
+
 function withRust({ algorithm, publicText }, wrap, verify) {
   const validation = { algorithms: [algorithm], iss: [issuer], aud: [audience] };
   const key = Buffer.from(publicText);
@@ -54,14 +60,14 @@ const GUARDS = {
     return fromSync(fastJwt.createVerifier({ key, cache, ...rules }));
   },
 
-  jose: async ({ publicKey, publicText, algorithm }) => {
+  'jose 6': async ({ publicKey, publicText, algorithm }) => {
     const hmac = { name: 'HMAC', hash: 'SHA-256' };
     const key = await (algorithm === 'HS256'
       ? crypto.subtle.importKey('raw', publicKey.export(), hmac, false, ['verify'])
       : jose.importSPKI(publicText, algorithm));
-    const rules = { algorithms: [algorithm], issuer, audience };
-    return fromAsync(async (token) => (await jose.jwtVerify(token, key, rules)).payload);
+    return withJose(jose, key, algorithm);
   },
+  'jose 4': (keys) => withJose(jose4, keys.publicKey, keys.algorithm),
 
   'express-jwt, string key': (keys) => withExpressJwt(keys.publicText, keys.algorithm),
   'express-jwt, KeyObject': (keys) => withExpressJwt(keys.publicKey, keys.algorithm),

@@ -21,7 +21,13 @@ const CLOSE_RIVALS = [
   'hashed cache alone',
   ...(parseInt(process.versions.node) < 24 ? ['empty middleware, layout unchanged'] : []),
 ];
-const OTHER_PEERS = ['jose', 'express-jwt, KeyObject', 'passport-jwt', 'express-oauth2-jwt-bearer'];
+const OTHER_PEERS = [
+  'jose 6',
+  'jose 4',
+  'express-jwt, KeyObject',
+  'passport-jwt',
+  'express-oauth2-jwt-bearer',
+];
 
 /** Sends a number of requests over the sockets. Each response is small, and arrives in one piece. */
 function send(sockets, requests, count) {

@@ -2,6 +2,7 @@ const crypto = require('node:crypto');
 const rust = require('@node-rs/jsonwebtoken');
 const fastJwt = require('fast-jwt');
 const jose = require('jose');
+const jose4 = require('jose-4');
 const jsonwebtoken = require('jsonwebtoken');
 const { audience, claimsOf, issuer, makeKeys, signerFor } = require('./fixtures');
 const { compare, mapValues, rateOf } = require('./measure');
@@ -20,10 +21,15 @@ async function makeSigners(keys) {
     : jose.importPKCS8(privateText, algorithm));
   const fast = fastJwt.createSigner({ key: privateText, algorithm, kid: 'k1' });
   const header = { alg: algorithm, typ: 'JWT', kid: 'k1' };
+  const withJose =
+    ({ SignJWT }, key) =>
+    (claims) =>
+      new SignJWT(whole(claims)).setProtectedHeader(header).sign(key);
   return {
     jwtgate: signerFor(keys),
     'fast-jwt': (claims) => fast(whole(claims)),
-    jose: (claims) => new jose.SignJWT(whole(claims)).setProtectedHeader(header).sign(joseKey),
+    'jose 6': withJose(jose, joseKey),
+    'jose 4': withJose(jose4, privateKey),
     ...(algorithm !== 'EdDSA' && {
       jsonwebtoken: (claims) => jsonwebtoken.sign(whole(claims), privateKey, { algorithm, header }),
     }),
