@@ -44,6 +44,8 @@ test.each(blocks)('%s starts without an error or a warning', async (name, code) 
   await runAsyncCode(code, {
     app: express(),
     handler() {},
+    guard() {},
+    catching: (handler) => handler,
     store: memoryStore(),
     sessions: createSessions(jwt),
     createMyStore: memoryStore,

@@ -1,8 +1,10 @@
 const request = require('supertest');
-const { memoryStore } = require('jwtgate');
+const { JwtError, memoryStore, requireAuthentication } = require('jwtgate');
+const { jarOf } = require('../support/cookies');
 const { blocksOf, runCode } = require('../support/docs');
 const { listen } = require('../support/http');
 const { secret } = require('../support/keys');
+const { testClock } = require('../support/tokens');
 
 const EXPRESSES = [
   [4, require('express4')],
@@ -51,4 +53,46 @@ async function serveRecipes(express, guides = [], { env, first, ...parts } = {})
   return { ...given, errors, url, open, submit };
 }
 
-module.exports = { ADA, EXPRESSES, ownParts, recipe, requireWith, serveRecipes };
+/**
+ * Serves blocks that a reader pastes into one file, before an error handler that sends each
+ * refusal as JSON. `advance` moves the clock, in seconds.
+ */
+async function serveFile(express, blocks, parts) {
+  const [app, clock] = [express().set('env', 'test'), testClock()];
+  jest.spyOn(Date, 'now').mockImplementation(clock.now);
+  const handler = (req, res) => res.json(req.user);
+  const given = { ...ownParts(), app, handler, require: requireWith(express), ...parts };
+  const { sessions, guard } = runCode(`${blocks.join('\n')}; export { sessions, guard }`, given);
+  app.post('/recent', guard, requireAuthentication({ maxAge: '5m' }), handler);
+  app.use((error, req, res, next) =>
+    error instanceof JwtError ? res.status(error.status).json(error) : next(error),
+  );
+  const { url } = await listen(app);
+  return { ...given, advance: clock.advance, sessions, url };
+}
+
+/** Logs in, and gives a function that sends a request such as 'GET /me' and keeps its cookies. */
+async function browserOf(url, email) {
+  const jar = new Map();
+  function send(line, body) {
+    const [method, path] = line.split(' ');
+    const client = request(url);
+    return client[method.toLowerCase()](path)
+      .set('Cookie', [...jar.values()].join('; '))
+      .send(body)
+      .expect((answer) => jarOf(answer).forEach((pair) => jar.set(pair.split('=')[0], pair)));
+  }
+  await send('POST /login', { email, password: 'right' }).expect(200);
+  return send;
+}
+
+module.exports = {
+  ADA,
+  browserOf,
+  EXPRESSES,
+  ownParts,
+  recipe,
+  requireWith,
+  serveFile,
+  serveRecipes,
+};

@@ -3,7 +3,7 @@ const { createSessions, createSigner } = require('jwtgate');
 const { createTestIssuer } = require('jwtgate/testing');
 const { CROSS, jarOf, setCookies } = require('../support/cookies');
 const { blocksOf, readPage, runCode } = require('../support/docs');
-const { deferred, eventually } = require('../support/http');
+const { deferred, eventually, get, listen } = require('../support/http');
 const { breakableStore } = require('../support/sessions');
 const { captureWarnings, jwt } = require('../support/tokens');
 const { ADA, EXPRESSES, ownParts, recipe, serveRecipes } = require('./recipes');
@@ -66,6 +66,32 @@ describe.each(EXPRESSES)('on Express %i', (version, express) => {
     await me(next).expect(200);
     await post('/logout', { refresh_token: next.refresh_token }).expect(204);
     await me(next).expect(401);
+  });
+
+  test('a phone app beside a browser', async () => {
+    const app = express();
+    const [code] = blocksOf('docs/guides/phone-app.md', 'ts', '## Serve browsers too');
+    runCode(code, { ...ownParts(), app, handler: (req, res) => res.json(req.user) });
+    const { url } = await listen(app);
+    const post = (path, body) => request(url).post(path).send(body);
+    const me = ({ body }) => get(url, body.access_token, '/me');
+    const kindOf = (answer) => [answer.status, jarOf(answer).length, Object.keys(answer.body)];
+    const PHONE = [200, 0, ['access_token', 'token_type', 'expires_in', 'refresh_token']];
+    const BROWSER = [200, 2, ['expires_in']];
+
+    const browser = await post('/login', ADA);
+    const first = await post('/login', ADA).set('X-Client', 'phone');
+    const phone = await post('/refresh', first.body);
+    expect([browser, first, phone].map(kindOf)).toEqual([BROWSER, PHONE, PHONE]);
+    await me(phone).expect(200);
+    await post('/logout', phone.body).expect(204);
+    await me(phone).expect(401);
+
+    const script = { Cookie: jarOf(browser).join('; '), 'X-Client': 'phone' };
+    await request(url).get('/me').set(script).expect(200);
+    expect(kindOf(await post('/refresh').set(script))).toEqual(BROWSER);
+    expect(kindOf(await post('/login', ADA).set(script))).toEqual(BROWSER);
+    await post('/login', ADA).set(CROSS).expect(403);
   });
 
   test('the guide to caching marks the responses to a bearer token as private', async () => {
@@ -143,6 +169,18 @@ describe.each(EXPRESSES)('on Express %i', (version, express) => {
     for (const used of [link, other]) await open(used).expect(401);
     await open('/account', jar).expect(303);
     await submit('/login', { ...ADA, password: 'new password' }).expect('Location', '/');
+  });
+
+  test('a password reset with `limit: 1` cancels the earlier link', async () => {
+    const given = { ...ownParts(), app: express().set('env', 'test') };
+    const code = recipe('password-reset').replace('store }', 'store, limit: 1 }');
+    const { resets } = runCode(`${code}; export { resets }`, {
+      ...given,
+      sessions: createSessions(jwt),
+    });
+    const tokens = [await resets.issue({ sub: '1' }), await resets.issue({ sub: '1' })];
+    await request(given.app).get(`/reset?token=${tokens[0]}`).expect(401);
+    await request(given.app).get(`/reset?token=${tokens[1]}`).expect(200);
   });
 
   test('the stricter password reset lets one of two overlapping requests through', async () => {

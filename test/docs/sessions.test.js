@@ -123,6 +123,24 @@ describe('the examples', () => {
     await refresh(second).expect(401);
     await admin(second).expect(401);
   });
+
+  test('the guide to TypeScript gives the claims of the schema, with sub and sid', async () => {
+    const [code] = blocksOf('docs/guides/typescript.md', 'ts', '## Typed claims of a login');
+    const own = { ...users, rolesOf: async () => ['a', 'b'] };
+    const given = { app: express(), process: { env }, users: own, store: memoryStore() };
+    const { sessions } = runCode(`${code}; export { sessions }`, given);
+    const tokens = await sessions.tokens.login('ada', 'right');
+    const expected = { sub: 'ada', sid: claimsOf(tokens).sid, roles: 'a, b' };
+    await get(given.app, tokens.access_token, '/roles').expect(200, expected);
+  });
+
+  test('the guide to errors gives its subcode only for the right password', async () => {
+    const [page, given] = ['docs/guides/handle-errors.md', { users, store: memoryStore() }];
+    const app = runBlock(page, '## Tell the client why', express(), env, given);
+    await logIn(app).expect(403, /"subcode":"email_unverified"/);
+    const wrong = await request(app).post('/login').send({ email: 'ada', password: 'x' });
+    expect([wrong.status, wrong.body.subcode]).toEqual([401, undefined]);
+  });
 });
 
 describe("a session guard's `cookies`", () => {

@@ -7,6 +7,7 @@ const { get } = require('../../support/http');
 const { secret } = require('../../support/keys');
 const { breakableStore, serveSessions } = require('../../support/sessions');
 const { captureWarnings, jwt, mistake } = require('../../support/tokens');
+const { startPglite } = require('../support/sql-drivers');
 
 const process = { env: { JWT_SECRET: secret } };
 
@@ -48,6 +49,20 @@ test('"Log out many users at once" ends their logins, and lists the calls to ret
   expect(await valueIn(code, 'toRetry', { sessions })).toEqual([]);
   expect(await Promise.all(logins.map(use))).toEqual(['token_revoked', 'token_revoked', 'ok']);
 });
+
+test('the SQL in "Move from your own refresh tokens" keeps the first new token', async () => {
+  const [sql] = blocksOf('docs/guides/from-own-refresh-tokens.md', 'sql');
+  const database = await startPglite();
+  const move = async (...tokens) => (await database.query(sql, tokens)).rows[0]?.moved_to;
+  try {
+    await database.exec(`CREATE TABLE refresh_tokens (token text, moved_to text);
+      INSERT INTO refresh_tokens VALUES ('old', NULL)`);
+    const results = [await move('old', 'a'), await move('old', 'b'), await move('gone', 'c')];
+    expect(results).toEqual(['a', 'a', undefined]);
+  } finally {
+    await database.close();
+  }
+}, 30_000);
 
 describe("the reference's example", () => {
   test('of memoryStore makes sessions', async () => {
