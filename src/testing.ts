@@ -1,3 +1,4 @@
+export { loginAs } from './testing/login-as';
 export { storeContract } from './testing/store-contract';
 export { createTestIssuer } from './testing/test-issuer';
 

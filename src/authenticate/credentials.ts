@@ -8,7 +8,7 @@ import { checkPlainClaims } from '../token/sign/payload';
 import type { Claims } from '../token/types';
 import type { AuthenticateOptions } from './options';
 
-interface Credentials {
+export interface Credentials {
   identity: string;
   password: string;
 }

@@ -60,6 +60,14 @@ export interface JwtErrorOptions {
    */
   detail?: string;
   /**
+   * Your own word for the reason, such as `'email_unverified'`, which the client gets beside the
+   * code. It may have up to 40 lower-case letters, digits and underscores. Any other value is left
+   * out, with the warning `argument_wrong`.
+   * @defaultValue none
+   * @see docs/reference/errors.md#subcodes
+   */
+  subcode?: string | undefined;
+  /**
    * The error that led to the refusal. It becomes `error.cause`, and is not sent to the client.
    * @defaultValue none
    */
@@ -76,12 +84,19 @@ export interface JwtErrorOptions {
   headers?: Record<string, string>;
 }
 
+function isSubcode(value: unknown): value is string {
+  return typeof value === 'string' && /^[a-z0-9_]{1,40}$/.test(value);
+}
+
 function findWrongOption(options: unknown): string | undefined {
   if (!isObject(options)) return `its options are ${typeName(options)}`;
-  const { message = '', detail = '', headers = {}, failures = [] } = options;
+  const { message = '', detail = '', headers = {}, failures = [], subcode } = options;
   if (typeof message !== 'string') return `\`message\` is ${typeName(message)}`;
   if (typeof detail !== 'string') return `\`detail\` is ${typeName(detail)}`;
   if (!isObject(headers)) return `\`headers\` is ${typeName(headers)}`;
+  if (subcode !== undefined && !isSubcode(subcode)) {
+    return '`subcode` is left out, since it is not 1 to 40 of a-z, 0-9 and _';
+  }
   return isList(failures) ? undefined : `\`failures\` is ${typeName(failures)}`;
 }
 
@@ -93,7 +108,7 @@ let hasWarnedOfOptions = false;
 function checkErrorOptions(options: unknown): void {
   const wrong = findWrongOption(options);
   if (wrong === undefined) return;
-  const advice = `A JwtError takes (code, { message, detail, cause, headers }), but ${wrong}.`;
+  const advice = `A JwtError takes (code, { message, detail, subcode, cause, headers }), but ${wrong}.`;
   if (options === null) throw new ConfigError(advice);
   if (hasWarnedOfOptions) return;
   hasWarnedOfOptions = true;
@@ -116,6 +131,8 @@ function checkErrorOptions(options: unknown): void {
 export class JwtError extends Error {
   /** The stable name of the reason, such as `'token_expired'`. The client gets it as `error`. */
   readonly code: JwtErrorCode;
+  /** Your own word for the reason, if you gave one to the constructor. The client gets it too. */
+  declare readonly subcode?: string;
   /** The HTTP status that belongs to the error's `code`, such as 401. */
   readonly status: number;
   /** The same as `status`, under the name that Fastify and NestJS read. */
@@ -150,6 +167,7 @@ export class JwtError extends Error {
     super(options.message ?? message, options.cause === undefined ? {} : { cause: options.cause });
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     this.code = code;
+    if (isSubcode(options.subcode)) this.subcode = options.subcode;
     this.status = status;
     this.statusCode = status;
     this.headers = { ...options.headers };
@@ -158,11 +176,12 @@ export class JwtError extends Error {
   }
 
   /**
-   * Returns only the code, as `error`, and the `message`. So `res.json(error)` never shows
-   * `detail`.
+   * Returns only the code, as `error`, the `message` and any `subcode`. So `res.json(error)` never
+   * shows `detail`.
    */
-  toJSON(): { error: JwtErrorCode; message: string } {
-    return { error: this.code, message: this.message };
+  toJSON(): { error: JwtErrorCode; message: string; subcode?: string } {
+    const { code: error, message, subcode } = this;
+    return isSubcode(subcode) ? { error, message, subcode } : { error, message };
   }
 
   /** Returns the error response as a Fetch `Response`, with its status, headers and JSON body. */

@@ -1,11 +1,18 @@
+import { lifetime } from '../base/duration';
 import { ConfigError } from '../base/errors';
 import { checkedWhenRead, checkOptions, flag, isFunction } from '../base/option-checks';
 import type { OptionChecks } from '../base/option-checks';
 import { isObject, isText } from '../base/values';
 import { warningOnce } from '../base/warnings';
 import type { StartOptions } from '../logins/lifecycle';
+import type { ImpersonateOptions } from '../logins/login-editor';
 
-const START_CHECKS: OptionChecks<StartOptions> = { remember: flag, details: checkedWhenRead };
+const START_CHECKS: OptionChecks<StartOptions> = {
+  remember: flag,
+  details: checkedWhenRead,
+  maxLifetime: lifetime,
+};
+const IMPERSONATE_CHECKS: OptionChecks<ImpersonateOptions> = { maxLifetime: lifetime };
 
 const warnOfRevokeAll = warningOnce('argument_wrong');
 const warnOfStart = warningOnce('argument_wrong');
@@ -39,11 +46,18 @@ export function checkNodeRequest(call: string, req: unknown): void {
   );
 }
 
+export function checkStartOptions(call: string, options: StartOptions): StartOptions {
+  checkOptions(`sessions.${call}`, options, START_CHECKS);
+  return options;
+}
+
+export function checkImpersonateOptions(options: ImpersonateOptions): ImpersonateOptions {
+  checkOptions('sessions.impersonate', options, IMPERSONATE_CHECKS);
+  return options;
+}
+
 export function startOptionsIn(options: unknown): StartOptions {
-  if (isObject(options)) {
-    checkOptions('sessions.start', options, START_CHECKS);
-    return options;
-  }
-  if (options !== undefined) warnOfStart(ignoring('start', '{ remember, details }'));
+  if (isObject(options)) return checkStartOptions('start', options);
+  if (options !== undefined) warnOfStart(ignoring('start', '{ remember, details, maxLifetime }'));
   return {};
 }

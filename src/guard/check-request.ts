@@ -6,6 +6,7 @@ import type { Presentation } from '../binding/binding';
 import { noContent } from '../http/answers';
 import { refuseNonUser } from '../http/callbacks';
 import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
+import { isOutdatedToken } from '../logins/login-check';
 import { checkSize } from '../token/compact';
 import { refuseRevoked } from '../token/verify/callbacks';
 import type { Verified } from '../token/verify/verify-token';
@@ -36,6 +37,9 @@ export const SOCKET_STEPS: Steps = without(MIDDLEWARE_STEPS, [publicRoute, prefl
 
 /** For a caller that asks for a token's claims: nothing is public, renewed or anonymous. */
 export const CALL_STEPS: Steps = without(SOCKET_STEPS, [renewCookies, admitAnonymous]);
+
+/** The most renewals for one request, while other requests keep changing its login. */
+const MAX_RENEWALS = 10;
 
 type Steps = readonly Step<RequestCheck>[];
 
@@ -175,13 +179,18 @@ function checkLogin(check: RequestCheck): MaybePromise<void> {
   );
 }
 
-function renewCookies(check: RequestCheck): MaybePromise<void> {
+function renewCookies(check: RequestCheck, renewals = 1): MaybePromise<void> {
   const { guard, exchange, refused } = check;
   if (check.verified) return;
   return andThen(guard.cookies?.renew(exchange, refused), (token) => {
     if (token === undefined) return;
     check.renewed = token;
-    return andThen(verify(check), () => checkLogin(check));
+    const checked = andThen(verify(check), () => checkLogin(check));
+    return andThen(checked, () => {
+      // The login has changed again since the renewal.
+      const isDue = renewals < MAX_RENEWALS && isOutdatedToken(check.refused?.thrown);
+      return isDue ? renewCookies(check, renewals + 1) : undefined;
+    });
   });
 }
 
@@ -295,7 +304,7 @@ function keepPrivate({ req: { url = '' }, outgoing }: RequestCheck, token: strin
  * come from a cookie, since an app's own extractor may read a cookie session. A request that passed
  * with no token had its cookies renewed.
  */
-function cameByCookie(
+export function cameByCookie(
   { headers, url }: Partial<IncomingMessage>,
   token: string | undefined,
 ): boolean {

@@ -143,7 +143,7 @@ export function findCall(req: object, guard: RuleSettings): AuthContext | undefi
  * of middleware wins over `verifyRequest`, so that checking a second token, such as a gateway's,
  * does not give that token's rights to the request.
  */
-function findCounting(
+export function findCounting(
   req: object,
   isAsked: (context: AuthContext) => boolean,
 ): AuthContext | undefined {

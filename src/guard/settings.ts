@@ -8,6 +8,7 @@ import { createDpop, type Dpop } from '../binding/dpop';
 import type { Extractor } from '../http/callbacks';
 import { DEFAULT_REALM } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
+import type { LoginEditor } from '../logins/login-editor';
 import type { LoginWatch, OnLoginChange } from '../logins/login-watch';
 import type { Claims } from '../token/types';
 import type { Callbacks } from '../token/verify/callbacks';
@@ -54,10 +55,12 @@ export interface CookieSession {
 
 /** What sessions add to every guard of theirs. */
 export interface GuardLogins {
-  /** Throws unless the token's login is alive. */
+  /** Throws unless the token's login is alive, and the token is not outdated. */
   check(claims: Claims, req: IncomingMessage): MaybePromise<unknown>;
   /** The app's option, which runs after `check`, and so sees only the tokens of live logins. */
   isRevoked: Callbacks['isRevoked'];
+  /** What changes the logins of the guard's sessions, and tells those sessions from others. */
+  editor: LoginEditor;
   watch(claims: Claims, req: IncomingMessage, onChange: OnLoginChange): LoginWatch | undefined;
 }
 

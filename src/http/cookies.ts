@@ -50,8 +50,8 @@ export function readJoinedCookies(req: IncomingMessage, name: string): string[] 
 
 /** Copies a refusal with another `detail`. The client sees no difference. */
 export function withDetail(error: JwtError, detail: string): JwtError {
-  const { code, message, cause, failures, headers } = error;
-  return new JwtError(code, { message, detail, cause, failures, headers });
+  const { code, subcode, message, cause, failures, headers } = error;
+  return new JwtError(code, { subcode, message, detail, cause, failures, headers });
 }
 
 function nameOf(line: string): string {

@@ -17,11 +17,25 @@ import type { Login, SessionClaims } from './record';
 /** With `graceFrom: 'used'`: the counter of the refresh token that went out with this token. */
 export const COUNTER_CLAIM = 'sid_counter';
 
+/** The login's `claimsVersion` when the token was signed. It is absent until the login changes. */
+export const VERSION_CLAIM = 'sid_version';
+
 /** Claims that are not stored with a login, since each access token gets its own. */
-const PER_TOKEN = ['iat', 'exp', 'nbf', 'jti', 'sid'];
+export const PER_TOKEN: readonly string[] = ['iat', 'exp', 'nbf', 'jti', 'sid', VERSION_CLAIM];
+
+/** The counter of the refresh token that the holder of this access token is known to have got. */
+export function counterOf(claims: Claims): number {
+  return Number(claims[COUNTER_CLAIM] ?? 0);
+}
+
+export function versionOf(claims: Claims): number | undefined {
+  const version = claims[VERSION_CLAIM];
+  // A `json` codec may give a number in a class of its own.
+  return version === undefined ? undefined : Number(version);
+}
 
 /** The claims that say something of the user, and not only of one token. */
-export function lastingClaims(claims: Claims): object {
+export function lastingClaims(claims: Claims): Claims {
   return omit(claims, [...PER_TOKEN, COUNTER_CLAIM]);
 }
 
@@ -75,10 +89,19 @@ export class AccessTokens {
     this.#hasIssuer = Boolean(options.issuer);
   }
 
-  async sign(claims: Claims, maxSeconds: number, req: IncomingMessage): Promise<SignedToken> {
-    const asked = Number(claims.exp) - Math.floor(this.#clock() / 1000);
+  /** An `exp` in the claims counts only if it is still to come. `latestExp` counts even if not. */
+  async sign(
+    claims: Claims,
+    { maxSeconds, latestExp = Infinity }: { maxSeconds: number; latestExp?: number | undefined },
+    req: IncomingMessage,
+  ): Promise<SignedToken> {
+    const now = Math.floor(this.#clock() / 1000);
+    const asked = Number(claims.exp) - now;
     const expiresIn = Math.min(this.#lifetime, maxSeconds, asked > 0 ? asked : Infinity);
-    const signed = await this.#sign(this.#withinOptions(claims), { expiresIn }, req);
+    const given = this.#withinOptions(claims);
+    const signed = await (latestExp === Infinity
+      ? this.#sign(given, { expiresIn }, req)
+      : this.#sign({ ...given, exp: Math.min(now + Math.ceil(expiresIn), latestExp) }, {}, req));
     this.checkFits(signed.token);
     if (signed.token.length <= DEFAULT_MAX_TOKEN_LENGTH) return signed;
     throw new ConfigError(
@@ -94,15 +117,26 @@ export class AccessTokens {
     return stringifyClaims(Object.fromEntries(lasting), this.#json);
   }
 
-  unpack({ claims, subject, id }: Login): SessionClaims {
+  /** The claims of the login's access tokens, which during an impersonation are the other person's. */
+  unpack(login: Login): SessionClaims {
+    return this.unpackOwn({ ...login, ...login.acting });
+  }
+
+  /** The claims of the user who logged in. */
+  unpackOwn({ claims, subject, id }: Login): SessionClaims {
     return { ...(this.#json.parse(claims) as Claims), sub: subject, sid: id };
+  }
+
+  /** The claims as a refresh will read them from the store. */
+  asStored(claims: Claims): Claims {
+    return this.#json.parse(this.pack(claims)) as Claims;
   }
 
   /** Whether a token has the claims that its login has now. The signer may add `iss` and `aud`. */
   isUpToDate(claims: Claims, login: Login): boolean {
-    const asStored = this.unpack({ ...login, claims: this.pack(claims) });
+    if (versionOf(claims) !== login.tokenVersion) return false;
     const added = ['iss', 'aud'];
-    return haveSameClaims(omit(asStored, added), omit(this.unpack(login), added));
+    return haveSameClaims(omit(this.asStored(claims), added), omit(this.unpack(login), added));
   }
 
   #withinOptions(claims: Claims): Claims {

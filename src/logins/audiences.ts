@@ -1,4 +1,4 @@
-import { JwtError } from '../base/errors';
+import { ConfigError, JwtError } from '../base/errors';
 import { quote } from '../base/text';
 import { isList, isText, toList, typeName } from '../base/values';
 import { warningOnce } from '../base/warnings';
@@ -63,6 +63,20 @@ export class Audiences {
       `The "aud" of the next token names none of the login's audiences, ${quote(allowed)}. ` +
       'Only a new login can have another.';
     throw new JwtError('refresh_invalid', { detail });
+  }
+
+  /** Checks the `aud` that an update or an impersonation asks for, which can only have fewer names. */
+  atChange(asked: Aud, carried: Aud, begunWith: Names): Aud {
+    if (asked === undefined && carried === undefined) return undefined;
+    const [names, allowed] = [
+      namesIn(asked),
+      namesIn(this.forToken(carried, begunWith) ?? [...this.ours]),
+    ];
+    if (names.length > 0 && names.every((name) => allowed.includes(name))) return asked;
+    throw new ConfigError(
+      `"aud" can only be narrowed, to one or more of the login's audiences, ${quote(allowed)}. ` +
+        'Only a new login can have another.',
+    );
   }
 
   /** The `aud` to sign. With `undefined`, the signer uses the whole `audience` option. */

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { JwtError, type JwtErrorCode } from '../base/errors';
 import { withoutUndefined } from '../base/values';
 import { notify } from '../base/warnings';
+import type { Acting } from './record';
 
 /**
  * What `onEvent` receives: one thing that happened to a login. Logging the event does not log the
@@ -12,6 +13,13 @@ export interface LoginEvent {
   type: 'login' | 'login_failed' | 'refresh' | 'logout' | 'revoked' | 'reuse';
   /** The user's id, from the `sub` claim. It is absent if unknown, as after a wrong password. */
   sub?: string | undefined;
+  /**
+   * During an impersonation, the real user, as in the `act` claim. `sub` is then the person whom
+   * the real user is impersonating.
+   */
+  act?: { sub: string } | undefined;
+  /** Marks the `'refresh'` event of `sessions.impersonate` or of `sessions.stopImpersonating`. */
+  impersonation?: 'started' | 'stopped' | undefined;
   /** The login's id. It is absent for `'login_failed'`, and in every event of `authenticate`. */
   sid?: string | undefined;
   /**
@@ -24,6 +32,8 @@ export interface LoginEvent {
    * failure.
    */
   code?: JwtErrorCode | undefined;
+  /** For `'login_failed'`, the `subcode` of the `JwtError`, if the error has one. */
+  subcode?: string | undefined;
   /**
    * The request that caused the event. It is absent for `revoke` and `revokeAll`. The property is
    * not enumerable, so logging the event does not log the request's password or cookies.
@@ -35,6 +45,20 @@ export type Emit = (event: LoginEvent) => void;
 
 /** What a login has found out so far about who is asking. */
 export type Known = Pick<LoginEvent, 'identity' | 'sub'>;
+
+/** As much as is known of a login that an event is about. */
+export interface Named {
+  id: string;
+  subject: string | undefined;
+  acting?: Acting | undefined;
+}
+
+/** Names a login and its people, as its access tokens do. */
+export function namesOf({ id, subject, acting }: Named): Pick<LoginEvent, 'sub' | 'act' | 'sid'> {
+  return acting && subject !== undefined
+    ? { sub: acting.subject, act: { sub: subject }, sid: id }
+    : { sub: subject, sid: id };
+}
 
 /** Wraps `onEvent` so that no response waits for it, or fails because of it. */
 export function createEmit(
@@ -58,8 +82,8 @@ export async function reportingFailure<T>(
   try {
     return await logIn(known);
   } catch (thrown) {
-    const code = thrown instanceof JwtError ? thrown.code : undefined;
-    emit?.({ type: 'login_failed', ...known, code, req });
+    const error = thrown instanceof JwtError ? thrown : undefined;
+    emit?.({ type: 'login_failed', ...known, code: error?.code, subcode: error?.subcode, req });
     throw thrown;
   }
 }

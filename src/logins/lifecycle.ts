@@ -1,16 +1,19 @@
 import type { IncomingMessage } from 'node:http';
+import { toMilliseconds, type Duration } from '../base/duration';
 import { ConfigError } from '../base/errors';
 import { attempt } from '../base/maybe-async';
 import { isText, typeName } from '../base/values';
-import type { Emit } from './events';
 import { checkPlainClaims } from '../token/sign/payload';
 import type { SignedToken } from '../token/sign/signer';
 import type { Claims } from '../token/types';
-import { COUNTER_CLAIM, type AccessTokens } from './access-tokens';
+import { COUNTER_CLAIM, VERSION_CLAIM, type AccessTokens } from './access-tokens';
 import { Audiences } from './audiences';
+import type { ClaimsSchema } from './claims-schema';
+import { namesOf, type Emit, type Named } from './events';
 import { ownershipMarks } from './ownership';
-import { belongsTo, maxAccessSeconds, refreshedTimes, type LoginPolicy } from './policy';
-import { FORMAT_VERSION, newLoginId, toJsonText, type Login } from './record';
+import { belongsTo, maxAccessSeconds, refreshedTimes } from './policy';
+import type { Lifespan, LoginPolicy } from './policy';
+import { newLoginId, toJsonText, type Login, type StoredClaims } from './record';
 import { hashSecret, isGenuine, parseRefreshToken, randomSecret } from './refresh-token';
 import type { RefreshToken } from './refresh-token';
 import type { LoginRepository } from './repository';
@@ -29,11 +32,23 @@ export interface TokenPair {
   isOutdated?: boolean;
 }
 
-/** What a record takes from each new access token. */
-export type AfterSigning = Pick<
-  Login,
-  'claims' | 'claimsExp' | 'keyProof' | 'lastApp' | 'refreshedAt' | 'expiresAt'
->;
+/** The claims of the user who logged in, and during an impersonation those of the other person. */
+export interface LoginClaims {
+  own: Claims;
+  acting?: Claims | undefined;
+}
+
+/** What a record takes from the login and from each refresh, besides the claims. */
+export type RefreshMarks = Pick<Login, 'keyProof' | 'lastApp' | 'refreshedAt' | 'expiresAt'>;
+
+/** What an access token takes from its login. `counter` is that of the client's refresh token. */
+type Signable = Lifespan & Pick<Login, 'id' | 'audiences' | 'counter' | 'claimsVersion'>;
+
+/** A new access token, and the claims to store before it is sent. */
+export interface Issued {
+  access: SignedToken;
+  stored: StoredClaims;
+}
 
 /** Options of `sessions.start`. */
 export interface StartOptions {
@@ -51,6 +66,20 @@ export interface StartOptions {
    * @see docs/reference/limits.md#logins
    */
   details?: object | undefined;
+  /**
+   * This login ends this long after it began, however active the user is. If the `maxLifetime` of
+   * `createSessions` is shorter, that limit applies.
+   * @defaultValue the `maxLifetime` of `createSessions`
+   * @see docs/reference/logins.md#a-time-limit-for-one-login
+   */
+  maxLifetime?: Duration | undefined;
+}
+
+export function subjectIn({ sub }: Claims): string {
+  if (isText(sub)) return sub;
+  throw new ConfigError(
+    `A login's claims need "sub", the user's id as a string, but it is ${typeName(sub)}.`,
+  );
 }
 
 function toDetails(details: unknown): Login['details'] {
@@ -63,6 +92,7 @@ export interface LifecycleParts {
   logins: LoginRepository;
   revocations: Revocations;
   accessTokens: AccessTokens;
+  schema: ClaimsSchema;
   clock: () => number;
   emit: Emit | undefined;
 }
@@ -77,62 +107,81 @@ export class LoginLifecycle {
 
   async start(given: Claims, options: StartOptions, req: IncomingMessage): Promise<TokenPair> {
     const { aud, audiences } = this.audiences.atLogin(given.aud);
-    const claims: Claims = { ...given, aud };
-    if (!isText(claims.sub)) {
-      throw new ConfigError(
-        `A login's claims need "sub", the user's id as a string, but it is ${typeName(claims.sub)}.`,
-      );
-    }
+    const subject = subjectIn(given);
+    const own = await this.parts.schema.checkGiven({ ...given, aud });
     const [secret, now] = [randomSecret(), this.parts.clock()];
+    const { remember, details, maxLifetime } = options;
     const begun = {
-      id: newLoginId(claims.sub),
+      id: newLoginId(subject),
       audiences,
       counter: 0,
       createdAt: now,
-      remember: options.remember === false ? (false as const) : undefined,
-      details: options.details === undefined ? undefined : toDetails(options.details),
+      endsAt: maxLifetime === undefined ? undefined : now + toMilliseconds(maxLifetime),
+      remember: remember === false ? (false as const) : undefined,
+      details: details === undefined ? undefined : toDetails(details),
     };
-    const access = await this.signAccessToken(claims, begun, now, req);
+    const { access, stored } = await this.issue({ own }, begun, now, req);
     const login: Login = {
-      version: FORMAT_VERSION,
       ...begun,
-      subject: claims.sub,
-      authTime: Number.isFinite(claims.auth_time) ? (claims.auth_time as number) : undefined,
+      subject,
+      authTime: Number.isFinite(own.auth_time) ? (own.auth_time as number) : undefined,
       issuer: this.parts.policy.issuer,
       secretHash: hashSecret(secret),
       salt: randomSecret(),
       replaced: [],
-      ...this.afterSigning(begun, claims, { access, secret }, now),
+      ...stored,
+      ...this.refreshMarks(begun, { access, secret }, now),
     };
     await this.parts.logins.add(login);
     return { access, login, secret };
   }
 
-  signAccessToken(
-    claims: Claims,
-    login: Pick<Login, 'id' | 'audiences' | 'counter' | 'createdAt' | 'remember'>,
+  /** Signs an access token for new claims, and packs those claims for the store. */
+  async issue(
+    { own, acting }: LoginClaims,
+    login: Signable,
     now: number,
     req: IncomingMessage,
+    latestExp?: number,
+  ): Promise<Issued> {
+    const { accessTokens } = this.parts;
+    // An `exp` from either person's claims shortens the token of an impersonation.
+    const asked = [own.exp, acting?.exp].map(Number).filter((exp) => exp > now / 1000);
+    const claims = acting ? { ...acting, exp: Math.min(...asked) } : own;
+    const access = await this.signAccessToken(claims, login, now, req, latestExp);
+    const hasExp = own.exp !== undefined || acting?.exp !== undefined;
+    const stored = {
+      claims: accessTokens.pack(own),
+      claimsExp: hasExp ? access.claims.exp : undefined,
+      claimsVersion: login.claimsVersion,
+      acting: acting && login.acting && { ...login.acting, claims: accessTokens.pack(acting) },
+    };
+    return { access, stored };
+  }
+
+  signAccessToken(
+    claims: Claims,
+    login: Signable,
+    now: number,
+    req: IncomingMessage,
+    latestExp?: number,
   ): Promise<SignedToken> {
     const counter = this.parts.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
     const maxSeconds = maxAccessSeconds(this.parts.policy, login, now);
     const aud = this.audiences.forToken(claims.aud, login.audiences);
     return this.parts.accessTokens.sign(
-      { ...claims, aud, sid: login.id, ...counter },
-      maxSeconds,
+      { ...claims, aud, sid: login.id, ...counter, [VERSION_CLAIM]: login.claimsVersion },
+      { maxSeconds, latestExp },
       req,
     );
   }
 
-  afterSigning(
-    login: Pick<Login, 'createdAt' | 'remember'>,
-    claims: Claims,
+  refreshMarks(
+    login: Lifespan,
     { access, secret }: Omit<TokenPair, 'login'>,
     now: number,
-  ): AfterSigning {
+  ): RefreshMarks {
     return {
-      claims: this.parts.accessTokens.pack(claims),
-      claimsExp: claims.exp === undefined ? undefined : access.claims.exp,
       ...ownershipMarks(this.parts.policy, access.token, secret),
       ...refreshedTimes(this.parts.policy, login, now),
     };
@@ -154,25 +203,28 @@ export class LoginLifecycle {
    * event.
    */
   async end(
-    { id, subject }: { id: string; subject: string | undefined },
+    login: Named,
     type: 'logout' | 'revoked' | 'reuse',
     req?: IncomingMessage,
   ): Promise<boolean> {
-    const isEnded = await this.parts.logins.remove(id);
-    if (isEnded) this.parts.emit?.({ type, sub: subject, sid: id, req });
+    const isEnded = await this.parts.logins.remove(login.id);
+    if (isEnded) this.parts.emit?.({ type, ...namesOf(login), req });
     return isEnded;
   }
 
   revoke(id: string): Promise<void> {
     return this.parts.logins.paced(id, async () => {
-      // Only the event needs the subject, so a record that cannot be read is removed all the same.
-      const login = await attempt(
-        () => this.parts.emit && this.parts.logins.find(id),
-        (found) => found,
-        () => undefined,
-      );
-      await this.end({ id, subject: login?.subject }, 'revoked');
+      await this.end((await this.findForEvent(id)) ?? { id, subject: undefined }, 'revoked');
     });
+  }
+
+  /** Reads a login only to name its people. A record that cannot be read must still be removed. */
+  async findForEvent(id: string): Promise<Login | undefined> {
+    return attempt(
+      () => this.parts.emit && this.parts.logins.find(id),
+      (found) => found,
+      () => undefined,
+    );
   }
 
   revokeAll(subject: string, except: string | undefined): Promise<void> {
@@ -183,9 +235,11 @@ export class LoginLifecycle {
   }
 
   async #revokeEach(subject: string, except: string | undefined): Promise<void> {
-    const others = (await this.parts.logins.idsToEnd(subject)).filter((id) => id !== except);
+    const others = (await this.parts.logins.listToChange(subject)).filter(
+      ({ id }) => id !== except,
+    );
     // Ends the logins one at a time. Parallel calls would each hold a connection to wait for one
     // row's lock.
-    for (const id of others) await this.end({ id, subject }, 'revoked');
+    for (const login of others) await this.end(login, 'revoked');
   }
 }

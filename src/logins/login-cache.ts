@@ -1,18 +1,19 @@
 import { LRUCache } from 'lru-cache';
 import { sharedValue } from '../base/copies';
-import { attempt, type MaybePromise } from '../base/maybe-async';
+import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { IS_WORKERD } from '../keys/runtime';
-import { isAlive, isLoginId, type Login } from './record';
+import { isAlive, isLoginId, type Acting, type Login } from './record';
 
 const MAX_CACHED_LOGINS = 10_000;
 
 /** What a guard needs to know of a login. */
 export type LoginState = Omit<
   Login,
-  'claims' | 'details' | 'keyProof' | 'lastApp' | 'secretHash' | 'salt'
->;
+  'claims' | 'acting' | 'details' | 'keyProof' | 'lastApp' | 'secretHash' | 'salt'
+> & { acting?: Acting | undefined };
 
-export type FindLogin = (id: unknown) => MaybePromise<LoginState | undefined>;
+/** Finds a login. `version` is one that the login is known to have reached. */
+export type FindLogin = (id: unknown, version?: number) => MaybePromise<LoginState | undefined>;
 
 /**
  * Counts the writes of the whole process, since one `createSessions` may end a login that another
@@ -45,10 +46,11 @@ interface Entry {
 }
 
 function toState(login: LoginState): LoginState {
-  const { version, id, subject, issuer, audiences, counter, replaced } = login;
+  const { id, subject, issuer, audiences, counter, replaced, tokenVersion } = login;
+  const acting = login.acting && { subject: login.acting.subject, endsAt: login.acting.endsAt };
   const { authTime, createdAt, refreshedAt, expiresAt } = login;
   const times = { authTime, createdAt, refreshedAt, expiresAt };
-  return { version, id, subject, issuer, audiences, counter, replaced, ...times };
+  return { id, subject, issuer, audiences, counter, replaced, tokenVersion, acting, ...times };
 }
 
 /**
@@ -76,10 +78,8 @@ export function cacheLogins(find: FindLogin, trustMs: number, clock: () => numbe
     );
   }
 
-  return (id) => {
-    if (!isLoginId(id)) return undefined;
+  function lookUp(id: string, known: Entry | undefined): MaybePromise<LoginState | undefined> {
     const [now, writeCount] = [clock(), writeCounts[counterOf(id)]];
-    const known = entries.get(id);
     if (known && known.writeCount === writeCount) {
       const isFresh = now >= known.askedAt && now - known.askedAt < trustMs;
       // On workerd, one request cannot wait for the read of another, which may hang up.
@@ -88,5 +88,13 @@ export function cacheLogins(find: FindLogin, trustMs: number, clock: () => numbe
     }
     const entry: Entry = { askedAt: now, writeCount };
     return (entry.reading = read(id, entry));
+  }
+
+  return (id, version = 0) => {
+    if (!isLoginId(id)) return undefined;
+    // A token that is ahead of the cache shows that another process has changed the login.
+    return andThen(lookUp(id, entries.get(id)), (login) =>
+      login && (login.tokenVersion ?? 0) < version ? lookUp(id, undefined) : login,
+    );
   };
 }

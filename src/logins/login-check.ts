@@ -4,6 +4,7 @@ import { andThen, type MaybePromise } from '../base/maybe-async';
 import { toList } from '../base/values';
 import { claimError, invalid } from '../token/claim-failure';
 import type { Claims } from '../token/types';
+import { VERSION_CLAIM, versionOf } from './access-tokens';
 import type { FindLogin, LoginState } from './login-cache';
 import { hasSameAudience, type IssuedBy } from './policy';
 
@@ -24,6 +25,23 @@ export function loginEnded(): JwtError {
   return new JwtError('token_revoked', { detail });
 }
 
+export function tokenOutdated(): JwtError {
+  const detail =
+    'The token is outdated: since it was signed, its login was changed by update, refreshAll or an ' +
+    'impersonation. A refresh gives a current token.';
+  return claimError([{ claim: VERSION_CLAIM, code: 'token_expired', detail }]);
+}
+
+export function isOutdatedToken(thrown: unknown): boolean {
+  return thrown instanceof JwtError && thrown.failures[0]?.claim === VERSION_CLAIM;
+}
+
+/** Throws unless a token with these claims is one that the login gives now. */
+export function checkIsCurrent(login: LoginState, claims: Claims): void {
+  if (versionOf(claims) !== login.tokenVersion) throw tokenOutdated();
+  if (claims.sub !== (login.acting ?? login).subject) throw loginEnded();
+}
+
 /** Throws unless the token's login may pass. Gives the login, if it had to be read. */
 export function createLoginCheck(
   { app, hasOwnIssuer, hasOwnAudience, checksStore, issuedAfter }: LoginRules,
@@ -36,8 +54,8 @@ export function createLoginCheck(
     return hasOwnAudience || hasSameAudience(login, app) ? undefined : 'aud';
   }
 
-  function check(login: LoginState | undefined, { sub }: Claims): LoginState {
-    if (!login || login.subject !== sub) throw loginEnded();
+  function check(login: LoginState | undefined): LoginState {
+    if (!login) throw loginEnded();
     const foreign = foreignClaimOf(login);
     if (foreign) {
       const detail = `The login is another app's: it was made with another "${foreign}".`;
@@ -58,6 +76,6 @@ export function createLoginCheck(
 
   return (claims) =>
     checksStore || issuedAfter || mayBeForeign(claims)
-      ? andThen(findLogin(claims.sid), (login) => check(login, claims))
+      ? andThen(findLogin(claims.sid, versionOf(claims)), check)
       : undefined;
 }

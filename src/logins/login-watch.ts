@@ -1,8 +1,7 @@
 import { JwtError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
-import type { Claims } from '../token/types';
 import { haveSameClaims } from './access-tokens';
-import { loginEnded } from './login-check';
+import { checkIsCurrent, loginEnded } from './login-check';
 import type { LoginParts } from './parts';
 import { passedLimit } from './policy';
 import type { Login, SessionClaims } from './record';
@@ -28,12 +27,14 @@ export class LoginWatch {
   outlivesToken: boolean | undefined;
   readonly stop: () => void;
   readonly #shownAt: number;
-  #firstClaims: Claims | undefined;
+  #first: Login | undefined;
 
   constructor(
     private readonly parts: LoginParts,
     private readonly claims: SessionClaims,
     private readonly shown: ShownTokens,
+    /** A guard that reads no store lets an outdated token in, so its connection may stay too. */
+    private readonly checksStore: boolean,
     onChange: OnLoginChange,
   ) {
     if (shown.tokens.length === 0) this.outlivesToken = false;
@@ -47,20 +48,22 @@ export class LoginWatch {
   async check(): Promise<void> {
     const { accessTokens, policy, clock } = this.parts;
     const login = await this.#read();
-    const claims = accessTokens.unpack(login);
-    this.#firstClaims ??= claims;
+    if (this.checksStore) checkIsCurrent(login, this.claims);
+    const first = (this.#first ??= login);
     this.outlivesToken ??= await this.#couldRenew(login);
     if (this.outlivesToken && passedLimit(policy, login, clock())) throw loginEnded();
-    if (haveSameClaims(claims, this.#firstClaims)) return;
+    const isSameVersion = login.tokenVersion === first.tokenVersion;
+    if (isSameVersion && haveSameClaims(accessTokens.unpack(login), accessTokens.unpack(first)))
+      return;
     const detail = "The login's claims have changed since the connection was opened.";
     throw new JwtError('token_expired', { detail });
   }
 
   async #read(): Promise<Login> {
-    const [{ logins }, { sid, sub }] = [this.parts, this.claims];
+    const [{ logins }, { sid }] = [this.parts, this.claims];
     // Paced, since thousands of sockets may have connected in the same second.
     const login = await logins.paced(sid, async () => logins.find(sid));
-    if (login?.subject === sub) return login;
+    if (login) return login;
     throw loginEnded();
   }
 

@@ -1,7 +1,8 @@
 import { createClock } from '../base/clock';
 import { lifetime, toMilliseconds, type Duration } from '../base/duration';
 import { ConfigError, JwtError } from '../base/errors';
-import { callback, checkOptions, text, type OptionChecks } from '../base/option-checks';
+import { callback, checkOptions, expectingNumber, text } from '../base/option-checks';
+import type { OptionChecks } from '../base/option-checks';
 import { isText, typeName } from '../base/values';
 import { memoryStore } from '../stores/memory';
 import { storeCheck, type SessionStore } from '../stores/store';
@@ -22,6 +23,12 @@ export interface OneTimeTokenOptions {
    * @defaultValue `'15m'`
    */
   expiresIn?: Duration | undefined;
+  /**
+   * How many one-time tokens one subject may have for this purpose, from 1 to 1000. When the
+   * subject gets one more, the oldest token stops working. With `1`, only the newest link works.
+   * @defaultValue `10`
+   */
+  limit?: number | undefined;
   /**
    * Where the one-time tokens are kept, which can be the store that you give to `createSessions`.
    * The memory store serves only one process, and loses its tokens at a restart.
@@ -45,7 +52,7 @@ export interface OneTimeTokens<T = { sub: string; [claim: string]: unknown }> {
   /**
    * Stores the claims, and resolves to a new one-time token for them. Rejects with a `ConfigError`
    * unless the claims can be written as JSON and include `sub`, the user's id as a string. If the
-   * user already has the maximum number of tokens for this purpose, the oldest token stops working.
+   * user already has `limit` tokens for this purpose, the oldest token stops working.
    * @see docs/reference/limits.md#one-time-tokens
    */
   issue(claims: T): Promise<string>;
@@ -68,15 +75,20 @@ export interface OneTimeTokens<T = { sub: string; [claim: string]: unknown }> {
   revokeAll(subject: string): Promise<void>;
 }
 
+const DEFAULT_LIMIT = 10;
+const MAX_LIMIT = 1000;
+const MAX_CLAIMS_BYTES = 4096;
+
 const CHECKS: OptionChecks<OneTimeTokenOptions> = {
   purpose: text,
   expiresIn: lifetime,
+  limit: expectingNumber(
+    `a whole number from 1 to ${MAX_LIMIT}`,
+    (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_LIMIT,
+  ),
   store: storeCheck,
   now: callback,
 };
-
-const MAX_TOKENS_PER_SUBJECT = 10;
-const MAX_CLAIMS_BYTES = 4096;
 
 /** "o1_", the owner of the record, and a secret. */
 const FORMAT = /^o1_([\w-]{16})[\w-]{43}$/;
@@ -117,6 +129,7 @@ export function createOneTimeTokens<
   checkOptions('createOneTimeTokens', options, CHECKS, ['purpose']);
   const kind = `one-time token for ${options.purpose}`;
   const lifeMs = toMilliseconds(options.expiresIn ?? '15m');
+  const { limit = DEFAULT_LIMIT } = options;
   const access = new StoreAccess(options.store ?? memoryStore());
   const clock = createClock(options.now);
 
@@ -161,9 +174,7 @@ export function createOneTimeTokens<
         expiresAt,
         data: JSON.stringify(stored),
       };
-      await access.paced(record.owner, async () =>
-        access.ask((store) => store.add(record, MAX_TOKENS_PER_SUBJECT)),
-      );
+      await access.paced(record.owner, async () => access.ask((store) => store.add(record, limit)));
       return token;
     },
     peek: async (token) => (await find(token)).claims,

@@ -1,4 +1,4 @@
-import type { Login } from './record';
+import type { Acting, Login } from './record';
 
 /** The issuer and audiences of a login or an app, which tell apart the apps that share a store. */
 export type IssuedBy = Pick<Login, 'issuer' | 'audiences'>;
@@ -18,7 +18,9 @@ export interface LoginPolicy extends IssuedBy {
 
 const MAX_IDLE_MS_UNLESS_REMEMBERED = 86_400_000;
 
-type Lifespan = Pick<Login, 'createdAt' | 'remember'>;
+export type Lifespan = Pick<Login, 'createdAt' | 'remember' | 'endsAt'> & {
+  acting?: Acting | undefined;
+};
 
 export function hasSameAudience(login: IssuedBy, { audiences }: IssuedBy): boolean {
   const isShared = login.audiences.some((audience) => audiences.includes(audience));
@@ -37,8 +39,8 @@ function idleMsOf({ idleMs }: LoginPolicy, { remember }: Lifespan): number {
   return remember === false ? Math.min(idleMs, MAX_IDLE_MS_UNLESS_REMEMBERED) : idleMs;
 }
 
-function lifeLeftMs(policy: LoginPolicy, { createdAt }: Lifespan, now: number): number {
-  return createdAt + policy.maxLifetimeMs - now;
+function lifeLeftMs(policy: LoginPolicy, login: Lifespan, now: number): number {
+  return Math.min(login.createdAt + policy.maxLifetimeMs, login.endsAt ?? Infinity) - now;
 }
 
 /**
@@ -65,5 +67,6 @@ export function refreshedTimes(
  * shows that the user is active.
  */
 export function maxAccessSeconds(policy: LoginPolicy, login: Lifespan, now: number): number {
-  return Math.min(lifeLeftMs(policy, login, now), idleMsOf(policy, login) / 2) / 1000;
+  const actingLeftMs = (login.acting?.endsAt ?? Infinity) - now;
+  return Math.min(lifeLeftMs(policy, login, now), actingLeftMs, idleMsOf(policy, login) / 2) / 1000;
 }

@@ -4,6 +4,8 @@ import { reasonOf } from '../base/warnings';
 import type { Claims } from '../token/types';
 
 export const FORMAT_VERSION = 1;
+/** The format of a login that an earlier release would let last too long, or give the wrong user. */
+const RESTRICTED_FORMAT_VERSION = 2;
 export const OWNER_LENGTH = 16;
 
 /**
@@ -30,10 +32,18 @@ export interface LastApp {
   keyProof?: string | undefined;
 }
 
-/** One login. As JSON it is the stored format, so a change that older versions
- * cannot ignore needs a new `version`. */
+/** An impersonation: the person whom a login acts as. */
+export interface Acting {
+  subject: string;
+  /** When the whole login ends, unless the impersonation is stopped before. */
+  endsAt: number;
+}
+
+/**
+ * One login. As JSON and with a `version`, it is the stored format. A field that earlier releases
+ * must not ignore needs a new version: see `formatOf`.
+ */
 export interface Login {
-  version: typeof FORMAT_VERSION;
   id: string;
   subject: string;
   /** The `issuer` that the login began under, for when several `createSessions` share a store. */
@@ -46,6 +56,15 @@ export interface Login {
    * If the claims came with an `exp`: when the access token signed for them expires, in seconds.
    */
   claimsExp?: number | undefined;
+  /** The `sid_version` that an access token must have. Raising it outdates every token so far. */
+  tokenVersion?: number | undefined;
+  /**
+   * The `tokenVersion` for which the claims were made, and which a token gets with them. It is
+   * behind from `refreshAll` until the next refresh, so the old claims give no current token.
+   */
+  claimsVersion?: number | undefined;
+  /** With the claims of the access tokens while the impersonation lasts, as text like `claims`. */
+  acting?: (Acting & { claims: string }) | undefined;
   secretHash: string;
   salt: string;
   /** Which refresh token is the current one. */
@@ -53,7 +72,10 @@ export interface Login {
   replaced: readonly Replaced[];
   createdAt: number;
   refreshedAt: number;
+  /** When the login expires unless it is refreshed. An impersonation may end it sooner: see `endOf`. */
   expiresAt: number | null;
+  /** The end of the login's own `maxLifetime`. */
+  endsAt?: number | undefined;
   /** The last access token, encrypted, if the login belongs to the key that signed it. */
   keyProof?: string | undefined;
   /** The app that signed last, if it has an `audience`. */
@@ -91,8 +113,46 @@ export function isLoginId(value: unknown): value is string {
   return typeof value === 'string' && /^[\w-]{32}$/.test(value);
 }
 
-export function isAlive({ expiresAt }: Pick<Login, 'expiresAt'>, now: number): boolean {
-  return expiresAt === null || now < expiresAt;
+export function formatOf({ endsAt, acting }: Partial<Login>): number {
+  return endsAt === undefined && acting === undefined ? FORMAT_VERSION : RESTRICTED_FORMAT_VERSION;
+}
+
+/** The part of a login that says when it ends. */
+export type Expiry = Pick<Login, 'expiresAt'> & { acting?: Acting | undefined };
+
+export function endOf({ expiresAt, acting }: Expiry): number | null {
+  return acting ? Math.min(acting.endsAt, expiresAt ?? Infinity) : expiresAt;
+}
+
+export function isAlive(login: Expiry, now: number): boolean {
+  return now < (endOf(login) ?? Infinity);
+}
+
+/** The part of a login that its access tokens are made from. */
+export type StoredClaims = Pick<Login, 'claims' | 'claimsExp' | 'claimsVersion' | 'acting'>;
+
+export function storedClaimsOf(login: StoredClaims): StoredClaims {
+  const { claims, claimsExp, claimsVersion, acting } = login;
+  return { claims, claimsExp, claimsVersion, acting };
+}
+
+/** Whether two states of a login give the same access tokens, and accept the same ones. */
+export function isSameState(one: Login, other: Login): boolean {
+  return (
+    one.claims === other.claims &&
+    one.acting?.claims === other.acting?.claims &&
+    one.claimsVersion === other.claimsVersion &&
+    one.tokenVersion === other.tokenVersion
+  );
+}
+
+/** Whether `refreshAll` has run since the claims were made. */
+export function needsRefresh({ claimsVersion, tokenVersion }: Login): boolean {
+  return claimsVersion !== tokenVersion;
+}
+
+export function nextVersion({ tokenVersion = 0 }: Login): number {
+  return tokenVersion + 1;
 }
 
 /**

@@ -1,4 +1,5 @@
 import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { JwtError } from '../base/errors';
 import type { Login } from './record';
 
 // "r1_", the login's id, its secret, a MAC and a counter. The store has only the secret's hash,
@@ -10,6 +11,10 @@ export interface RefreshToken {
   secret: string;
   mac: string;
   counter: number;
+}
+
+export function refreshInvalid(detail: string): JwtError {
+  return new JwtError('refresh_invalid', { detail });
 }
 
 export function randomSecret(): string {

@@ -1,16 +1,17 @@
 import type { IncomingMessage } from 'node:http';
-import { ConfigError, JwtError } from '../base/errors';
+import { JwtError } from '../base/errors';
 import type { Callback } from '../base/maybe-async';
-import { pick, withoutUndefined } from '../base/values';
-import { checkPlainClaims } from '../token/sign/payload';
 import type { Claims } from '../token/types';
-import { COUNTER_CLAIM, type ReadToken } from './access-tokens';
-import type { AfterSigning, LifecycleParts, LoginLifecycle, TokenPair } from './lifecycle';
+import { COUNTER_CLAIM, counterOf, type ReadToken } from './access-tokens';
+import { namesOf } from './events';
+import type { Issued, RefreshMarks, TokenPair } from './lifecycle';
 import type { LoginState } from './login-cache';
+import type { NextClaims, NextClaimsParts } from './next-claims';
 import { whyForeign } from './ownership';
 import { passedLimit } from './policy';
+import { isSameState, needsRefresh, storedClaimsOf } from './record';
 import type { Login, SessionClaims } from './record';
-import { unsentMark, type RefreshToken } from './refresh-token';
+import { refreshInvalid, unsentMark, type RefreshToken } from './refresh-token';
 import {
   awaitsSuccessor,
   isCurrent,
@@ -37,20 +38,12 @@ const MIN_REWRITE_INTERVAL_MS = 1000;
 /** The most runs of `onRefresh` for one request, while racing requests keep changing the claims. */
 const MAX_RUNS = 3;
 
-/**
- * Claims that are kept if `onRefresh` leaves them out. Without them a login would have more
- * audiences, look more recent, or lose its binding.
- */
-const KEPT_CLAIMS = ['aud', 'auth_time', 'cnf'];
+export type OnReuse = Callback<[claims: SessionClaims, req: IncomingMessage], unknown>;
 
-export interface RefreshCallbacks {
-  onRefresh: Callback<[claims: SessionClaims, req: IncomingMessage], object | false> | undefined;
-  onReuse: Callback<[claims: SessionClaims, req: IncomingMessage], unknown> | undefined;
-}
-
-export interface RefreshParts extends LifecycleParts, RefreshCallbacks {
-  lifecycle: LoginLifecycle;
+export interface RefreshParts extends NextClaimsParts {
+  nextClaims: NextClaims;
   readToken: ReadToken;
+  onReuse: OnReuse | undefined;
 }
 
 /** The request that presents a refresh token. */
@@ -71,9 +64,7 @@ export interface Refreshed extends TokenPair {
   presented: number;
 }
 
-export function refreshInvalid(detail: string): JwtError {
-  return new JwtError('refresh_invalid', { detail });
-}
+const ENDED_MEANWHILE = 'The login ended during the refresh.';
 
 /** Continues logins, and catches a refresh token that has two holders. */
 export class Refresher {
@@ -120,13 +111,13 @@ export class Refresher {
       // Ignores a failure of the store. The new tokens work, and at worst the grace starts later.
       return refreshed;
     }
-    if (!login) throw refreshInvalid('The login ended during the refresh.');
+    if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     // With no grace, only the first of two racing responses may be sent.
     if (graceMs === 0) await this.#refuseReuse(before, refreshed.presented, now, presenter);
     // A lower counter means that the store lost its last write in a failover. Keeps the new tokens.
     if (login.counter < refreshed.login.counter) return refreshed;
     const newest = { ...refreshed, login };
-    if (login.claims === refreshed.login.claims) return newest;
+    if (isSameState(login, refreshed.login)) return newest;
     // The client needs its refresh token, even if no access token can be signed now.
     return this.#withStoredClaims(newest, presenter.req).catch(() => ({
       ...newest,
@@ -153,6 +144,22 @@ export class Refresher {
     );
     // Ignores a failed write, since the next request tries again.
     return update.catch(() => undefined);
+  }
+
+  /**
+   * Swaps an access token that was outdated before it could be sent for one with the claims that
+   * `onRefresh` gives now. The refresh token is not used.
+   */
+  async reissue<Pair extends TokenPair>(pair: Pair, req: IncomingMessage): Promise<Pair> {
+    const counter = counterOf(pair.access.claims);
+    let { access } = pair;
+    const login = await this.parts.logins.update(pair.login.id, async (read) => {
+      const issued = await this.#signNext(read, counter, this.parts.clock(), req);
+      access = issued.access;
+      return { ...read, ...issued.stored };
+    });
+    if (!login) throw refreshInvalid(ENDED_MEANWHILE);
+    return { ...pair, access, login, isOutdated: false };
   }
 
   async #findOwnLogin(
@@ -187,7 +194,7 @@ export class Refresher {
       );
     }
     if (await this.parts.lifecycle.end(login, 'reuse', presenter.req)) {
-      await this.parts.onReuse?.(this.parts.accessTokens.unpack(login), presenter.req);
+      await this.parts.onReuse?.(this.parts.accessTokens.unpackOwn(login), presenter.req);
     }
     throw refreshInvalid(
       'A replaced refresh token came back after reuseGrace, so jwtgate ended its login in case the ' +
@@ -203,43 +210,28 @@ export class Refresher {
     presenter: Presenter,
     run = 1,
   ): Promise<Refreshed> {
-    const { req } = presenter;
-    const claims = await this.#nextClaims(login, req);
-    const counter = Math.max(login.counter, token.counter + 1);
-    const access = await this.parts.lifecycle.signAccessToken(
-      claims,
-      { ...login, counter },
-      now,
-      req,
-    );
+    const { req, takesNewToken } = presenter;
+    const counter = takesNewToken ? Math.max(login.counter, token.counter + 1) : token.counter;
+    const { access, stored } = await this.#signNext(login, counter, now, req);
+    const wanted = { ...login, ...stored };
     const signed = { access, login, secret: token.secret, presented: token.counter };
-    const changes = this.parts.lifecycle.afterSigning(login, claims, signed, now);
-    const stored = await this.#store(signed, changes, now, presenter);
-    if (stored.claims === changes.claims) return { ...signed, login: stored };
-    // A racing request has changed the claims that `onRefresh` began with.
-    if (run < MAX_RUNS) return this.#issue(stored, token, now, presenter, run + 1);
-    return this.#withStoredClaims({ ...signed, login: stored }, req);
+    const marks = this.parts.lifecycle.refreshMarks(login, signed, now);
+    const written = await this.#store(signed, wanted, marks, now, presenter);
+    if (isSameState(written, wanted)) return { ...signed, login: written };
+    // A racing request has changed or outdated the claims that `onRefresh` began with.
+    if (run < MAX_RUNS) return this.#issue(written, token, now, presenter, run + 1);
+    return this.#withStoredClaims({ ...signed, login: written }, req);
   }
 
-  async #nextClaims(login: Login, req: IncomingMessage): Promise<Claims> {
-    const { onRefresh } = this.parts;
-    const carried = this.parts.accessTokens.unpack(login);
-    // A copy, since `onRefresh` may change what it is given.
-    const kept = pick(this.parts.accessTokens.unpack(login), KEPT_CLAIMS) as Claims;
-    const returned = onRefresh ? await onRefresh(carried, req) : carried;
-    if (returned === false) {
-      await this.parts.lifecycle.end(login, 'revoked', req);
-      throw refreshInvalid('onRefresh ended the login.');
-    }
-    const given = checkPlainClaims(returned, 'What `onRefresh` returns, if not false,');
-    if (given.sub !== login.subject) {
-      throw new ConfigError(
-        'The claims that `onRefresh` returns must keep the "sub" of the login.',
-      );
-    }
-    const claims: Claims = { ...kept, ...withoutUndefined(given) };
-    const aud = this.parts.lifecycle.audiences.atRefresh(claims.aud, kept.aud, login.audiences);
-    return { ...claims, aud };
+  async #signNext(
+    login: Login,
+    counter: number,
+    now: number,
+    req: IncomingMessage,
+  ): Promise<Issued> {
+    const claims = await this.parts.nextClaims.of(login, req);
+    const signable = { ...login, counter, claimsVersion: login.tokenVersion };
+    return this.parts.lifecycle.issue(claims, signable, now, req);
   }
 
   /**
@@ -247,40 +239,42 @@ export class Refresher {
    */
   async #store(
     { login: read, presented }: Refreshed,
-    changes: AfterSigning,
+    wanted: Login,
+    marks: RefreshMarks,
     now: number,
     presenter: Presenter,
   ): Promise<Login> {
     const { takesNewToken, req } = presenter;
-    if (!takesNewToken && changes.claims === read.claims) return read;
+    if (!takesNewToken && isSameState(wanted, read)) return read;
     const { graceMs } = this.parts.policy;
     let before = read;
     const login = await this.parts.logins.update(read.id, (stored) => {
       before = stored;
-      const { claims, claimsExp } = stored.claims === read.claims ? changes : stored;
-      const refreshed = { ...changes, claims, claimsExp };
+      const next = isSameState(stored, read) ? { ...stored, ...storedClaimsOf(wanted) } : stored;
       if (takesNewToken && isCurrent(stored, presented))
-        return { ...rotate(stored, presented, now, graceMs), ...refreshed };
+        return { ...rotate(next, presented, now, graceMs), ...marks };
       // Restarts the idle timeout for a client that retries a replaced token, since that client is
       // active.
       const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
-      if (isDue && awaitsSuccessor(stored, presented)) return { ...stored, ...refreshed };
-      return claims === stored.claims ? stored : { ...stored, claims, claimsExp };
+      if (isDue && awaitsSuccessor(stored, presented)) return { ...next, ...marks };
+      return isSameState(next, stored) ? stored : next;
     });
-    if (!login) throw refreshInvalid('The login ended during the refresh.');
+    if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     // With no grace, even losing a race is reuse.
     if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);
     if (takesNewToken && isCurrent(before, presented)) {
-      this.parts.emit?.({ type: 'refresh', sub: login.subject, sid: login.id, req });
+      this.parts.emit?.({ type: 'refresh', ...namesOf(login), req });
     }
     return login;
   }
 
   /**
    * Swaps the access token for one that has the record's claims, the same `jti` and no later `exp`.
+   * Claims from before `refreshAll` must not be signed again, so `onRefresh` then runs once more.
    */
   async #withStoredClaims(refreshed: Refreshed, req: IncomingMessage): Promise<Refreshed> {
     const { login, access } = refreshed;
+    if (needsRefresh(login)) return this.reissue(refreshed, req);
     const now = this.parts.clock();
     const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
     if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };

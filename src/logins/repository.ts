@@ -1,8 +1,10 @@
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import type { LoginRecord, SessionStore } from '../stores/store';
+import type { Named } from './events';
 import { noteWrite } from './login-cache';
 import { announceChange, announceEndOfAll, listenForChanges } from './login-changes';
-import { isAlive, isLoginId, ownerOfLogin, ownerOfSubject, type Login } from './record';
+import { endOf, formatOf, isAlive, isLoginId, isSameState } from './record';
+import { ownerOfLogin, ownerOfSubject, type Login } from './record';
 import { parseData, toStoreTime, type StoreAccess } from './store-access';
 
 const MAX_LOGINS_PER_SUBJECT = 100;
@@ -12,6 +14,14 @@ const MAX_LOGINS_PER_SUBJECT = 100;
  * fewer.
  */
 const MAX_LOST_WRITES = 100;
+
+function actingIn(data: string): Login['acting'] {
+  try {
+    return (parseData(data) as Login).acting;
+  } catch {
+    return undefined;
+  }
+}
 
 /** Reads and writes the logins in a store. */
 export class LoginRepository {
@@ -29,16 +39,22 @@ export class LoginRepository {
     return isLoginId(id) ? andThen(this.#read(id), (found) => found?.login) : undefined;
   }
 
-  /** Applies `change` atomically. A login that has ended stays ended, and gives `undefined`. */
-  async update(id: string, change: (login: Login) => Login): Promise<Login | undefined> {
+  /**
+   * Applies `change` atomically, by calling it again if another write came between. A login that
+   * has ended stays ended, and gives `undefined`.
+   */
+  async update(
+    id: string,
+    change: (login: Login) => MaybePromise<Login>,
+  ): Promise<Login | undefined> {
     for (let lost = 0; lost < MAX_LOST_WRITES; lost++) {
       const found = await this.#read(id);
       if (!found) return undefined;
-      const changed = change(found.login);
+      const changed = await change(found.login);
       if (changed === found.login) return changed;
       const record = this.#toRecord(changed, found.revision + 1);
       const isWritten = await this.#write(record.owner, (store) => store.replace(record));
-      if (isWritten && changed.claims !== found.login.claims) announceChange(id, false);
+      if (isWritten && !isSameState(changed, found.login)) announceChange(id, false);
       if (isWritten) return changed;
     }
     throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
@@ -53,13 +69,15 @@ export class LoginRepository {
   }
 
   /**
-   * Lists the ids of a subject's logins without parsing them, so that an unreadable record cannot
-   * stop a revocation. It is noted as a write to clear this process's caches, which may still hold
+   * Lists a subject's logins, even those whose record is unreadable, so that such a record cannot
+   * stop the change of the others. It is noted as a write to clear this process's caches, which may still hold
    * a login that another process has ended.
    */
-  idsToEnd(subject: string): MaybePromise<string[]> {
+  listToChange(subject: string): MaybePromise<Named[]> {
     const owner = ownerOfSubject(subject);
-    return this.#write(owner, async (store) => (await store.list(owner)).map(({ id }) => id));
+    return this.#write(owner, async (store) =>
+      (await store.list(owner)).map(({ id, data }) => ({ id, subject, acting: actingIn(data) })),
+    );
   }
 
   /** Removes a login, and says whether it was this call that removed it. */
@@ -123,8 +141,10 @@ export class LoginRepository {
   }
 
   #toRecord(login: Login, revision: number): LoginRecord {
-    const { id } = login;
-    const expiresAt = login.expiresAt && toStoreTime(login.expiresAt, this.clock);
-    return { owner: ownerOfLogin(id), id, revision, expiresAt, data: JSON.stringify(login) };
+    const [{ id }, end, version] = [login, endOf(login), { version: formatOf(login) }];
+    const expiresAt = end && toStoreTime(end, this.clock);
+    // `version` is spread twice: it comes first, and replaces the version that was read.
+    const data = JSON.stringify({ ...version, ...login, ...version });
+    return { owner: ownerOfLogin(id), id, revision, expiresAt, data };
   }
 }

@@ -1,17 +1,57 @@
 import { warningOnce } from '../base/warnings';
+import type { MaybePromise } from '../base/maybe-async';
+import type { LoginRecord, SessionStore } from '../stores/store';
 import type { Claims } from '../token/types';
 import { collectCalls, noteCall, type RevokeCall } from './own-revocations';
 import { FORMAT_VERSION, newIdFor } from './record';
 import { MARKER_LIFE_MS, raiseCounter, readPosition, removeRivals } from './revocation-counter';
-import type { Position, Raised } from './revocation-counter';
+import type { Position } from './revocation-counter';
 import { ownerFor, parseData, type StoreAccess } from './store-access';
 
 // Refuses a login whose password check was under way during `revokeAll`, which had no login to
 // remove yet. The check's subject is known only afterwards, and clocks differ, so the store counts
 // all revocations. A check notes the count before it begins, and each revocation stores its number
-// in a marker for its subject.
+// in a marker for its subject. `refreshAll` is counted and marked in the same way, since the check
+// may have read the old role.
 
 const MAX_MARKERS_PER_SUBJECT = 16;
+/**
+ * `refreshAll` must not push out the marker of a revocation. So it adds with a limit that is not
+ * reached, and removes its earlier markers itself.
+ */
+const MAX_MARKERS_AT_OUTDATING = 1000;
+
+/**
+ * The stored format. The position of `refreshAll` is nested, where earlier releases do not take it
+ * for a revocation.
+ */
+type Marker = Partial<Position> & { outdated?: Position };
+
+/** What has happened to a subject since a check of its credentials began. */
+export type Overtaking = 'revoked' | 'outdated' | undefined;
+
+type Mark = (store: SessionStore, position: Position) => MaybePromise<void>;
+
+function markerRecord(owner: string, id: string, marker: Marker): LoginRecord {
+  const data = JSON.stringify({ version: FORMAT_VERSION, ...marker });
+  return { owner, id, revision: 0, expiresAt: Date.now() + MARKER_LIFE_MS, data };
+}
+
+async function addOutdatingMarker(
+  store: SessionStore,
+  owner: string,
+  position: Position,
+): Promise<void> {
+  const markers = await store.list(owner);
+  await store.add(
+    markerRecord(owner, newIdFor(owner), { outdated: position }),
+    MAX_MARKERS_AT_OUTDATING,
+  );
+  for (const { id, data } of markers) {
+    const { outdated } = parseData(data) as Marker;
+    if (outdated && outdated.count <= position.count) await store.remove(owner, id);
+  }
+}
 
 const AUTH_REPEATED =
   '`auth` and `claims` run twice for each login, because jwtgate cannot tell whether they called ' +
@@ -25,7 +65,7 @@ export interface LoginAttempt extends Position {
   ownCalls: readonly RevokeCall[];
 }
 
-/** Finds out whether a subject was revoked while its credentials were being checked. */
+/** Finds out whether a subject was revoked or outdated while its credentials were being checked. */
 export class Revocations {
   readonly #warnOfRepeat = warningOnce('auth_repeated');
 
@@ -35,7 +75,16 @@ export class Revocations {
   revoke(subject: string, removeLogins: () => Promise<void>): Promise<void> {
     const owner = ownerFor('revocation', subject);
     const id = newIdFor(owner);
-    return noteCall(subject, id, this.#markAndRemove(owner, id, removeLogins));
+    const mark: Mark = (store, position) =>
+      store.add(markerRecord(owner, id, position), MAX_MARKERS_PER_SUBJECT);
+    return noteCall(subject, id, this.#markAndChange(owner, mark, removeLogins));
+  }
+
+  /** Leaves the subject's marker, and then outdates its logins. */
+  outdate(subject: string, outdateLogins: () => Promise<void>): Promise<void> {
+    const owner = ownerFor('revocation', subject);
+    const mark: Mark = (store, position) => addOutdatingMarker(store, owner, position);
+    return this.#markAndChange(owner, mark, outdateLogins);
   }
 
   /**
@@ -56,47 +105,43 @@ export class Revocations {
   }
 
   /**
-   * Whether another caller revoked the subject during the attempt. Call it after the login is
-   * stored, so that any later revocation finds the login and removes it.
+   * Says whether another caller revoked the subject during the attempt, or anyone outdated it. Call
+   * it after the login is stored, so that any later call finds the login itself.
    */
-  async hasOvertaken(attempt: LoginAttempt, subject: string): Promise<boolean> {
-    return this.store.ask(async (store) => {
-      if (Date.now() - attempt.beganAt >= MARKER_LIFE_MS) return true;
+  async findOvertaking(attempt: LoginAttempt, subject: string): Promise<Overtaking> {
+    return this.store.ask(async (store): Promise<Overtaking> => {
+      if (Date.now() - attempt.beganAt >= MARKER_LIFE_MS) return 'revoked';
       const latest = await readPosition(store);
-      if (latest.counter === attempt.counter && latest.count === attempt.count) return false;
-      const markers = await store.list(ownerFor('revocation', subject));
-      return markers.some(({ id, data }) => {
-        const { counter, count } = parseData(data) as Position;
+      if (latest.counter === attempt.counter && latest.count === attempt.count) return undefined;
+      const later = (await store.list(ownerFor('revocation', subject))).flatMap(({ id, data }) => {
+        const marker = parseData(data) as Marker;
+        const { counter, count } = marker.outdated ?? (marker as Position);
         const isLater =
           counter === attempt.counter ? count > attempt.count : counter === latest.counter;
-        return isLater && !attempt.ownCalls.some(({ markerId }) => markerId === id);
+        return isLater && !attempt.ownCalls.some(({ markerId }) => markerId === id) ? [marker] : [];
       });
+      if (later.length === 0) return undefined;
+      return later.every(({ outdated }) => outdated) ? 'outdated' : 'revoked';
     });
   }
 
-  async #markAndRemove(
+  async #markAndChange(
     owner: string,
-    id: string,
-    removeLogins: () => Promise<void>,
+    mark: Mark,
+    changeLogins: () => Promise<void>,
   ): Promise<void> {
     const raised = await this.store.paced(owner, async () => {
       try {
-        return await this.#addMarker(owner, id);
+        return await this.store.ask(async (store) => {
+          const counted = await raiseCounter(store);
+          await mark(store, counted.position);
+          return counted;
+        });
       } finally {
-        // Removes the logins even if the marker failed: a store that is full can still remove.
-        await removeLogins();
+        // Changes the logins even if the marker failed: a store that is full can still remove.
+        await changeLogins();
       }
     });
     await this.store.ask((store) => removeRivals(store, raised));
-  }
-
-  async #addMarker(owner: string, id: string): Promise<Raised> {
-    return this.store.ask(async (store) => {
-      const raised = await raiseCounter(store);
-      const data = JSON.stringify({ version: FORMAT_VERSION, ...raised.position });
-      const marker = { owner, id, revision: 0, expiresAt: Date.now() + MARKER_LIFE_MS, data };
-      await store.add(marker, MAX_MARKERS_PER_SUBJECT);
-      return raised;
-    });
   }
 }

@@ -5,7 +5,7 @@ import { OutageMonitor, reasonOf } from '../base/warnings';
 import { IS_WORKERD } from '../keys/runtime';
 import type { SessionStore } from '../stores/store';
 import { BurstQueue } from './burst-queue';
-import { FORMAT_VERSION, OWNER_LENGTH } from './record';
+import { formatOf, OWNER_LENGTH, type Login } from './record';
 
 const queues = new WeakMap<SessionStore, BurstQueue>();
 
@@ -52,8 +52,8 @@ export function ownerFor(kind: string, subject: string): string {
 }
 
 export function parseData(data: string): unknown {
-  const parsed = JSON.parse(data) as { version: unknown };
-  if (parsed.version === FORMAT_VERSION) return parsed;
+  const parsed = JSON.parse(data) as Partial<Login> & { version: unknown };
+  if (parsed.version === formatOf(parsed)) return parsed;
   throw new Error('a record has a format that this version of jwtgate does not know');
 }
 

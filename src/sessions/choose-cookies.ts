@@ -4,8 +4,7 @@ import type { MaybePromise } from '../base/maybe-async';
 import { RequestNote } from '../http/request-state';
 import type { LoginParts } from '../logins/parts';
 import { isLoginId, type Login } from '../logins/record';
-import { refreshInvalid } from '../logins/refresh';
-import { parseRefreshToken } from '../logins/refresh-token';
+import { parseRefreshToken, refreshInvalid } from '../logins/refresh-token';
 import type { SentTokens } from './cookies';
 
 /**

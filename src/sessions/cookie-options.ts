@@ -1,5 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import { ConfigError } from '../base/errors';
-import { checkOptions, expecting, flag, oneOf, type OptionChecks } from '../base/option-checks';
+import type { Callback } from '../base/maybe-async';
+import { callback, checkOptions, expecting, flag, oneOf } from '../base/option-checks';
+import type { OptionChecks } from '../base/option-checks';
 import { warn } from '../base/warnings';
 import { trustedOriginsCheck, type TrustedOrigin } from '../http/cross-origin';
 import { httpName } from '../guard/extractors';
@@ -66,6 +69,14 @@ export interface CookieOptions {
    * @see docs/reference/extractors.md#other-origins
    */
   trustedOrigins?: readonly TrustedOrigin[];
+  /**
+   * Decides for each new login whether the client gets cookies, so that one `createSessions` serves
+   * browsers and phone apps. Only `false` gives the client both tokens in the response body. A
+   * request that already has a session cookie always gets cookies, and `when` is not called.
+   * @defaultValue every client gets cookies
+   * @see docs/reference/cookies.md#browsers-and-phones
+   */
+  when?: Callback<[req: IncomingMessage], boolean> | undefined;
 }
 
 /** The cookie options, resolved once. */
@@ -75,6 +86,7 @@ export interface CookieSettings {
   refreshName: string;
   attributes: Pick<CookieOptions, 'secure' | 'sameSite' | 'partitioned' | 'domain'>;
   trustedOrigins: readonly TrustedOrigin[];
+  when: CookieOptions['when'];
 }
 
 const CHECKS: OptionChecks<CookieOptions> = {
@@ -89,6 +101,7 @@ const CHECKS: OptionChecks<CookieOptions> = {
     (value) => typeof value === 'string' && /^\.?[a-z\d][a-z\d.-]{0,252}$/i.test(value),
   ),
   trustedOrigins: trustedOriginsCheck,
+  when: callback,
 };
 
 /** Refuses settings whose cookies a browser would silently drop. */
@@ -135,6 +148,7 @@ export function resolveCookieOptions(options: CookieOptions): CookieSettings {
     refreshName: options.refreshName ?? `${prefix}refresh_token`,
     attributes: { secure, sameSite, partitioned, domain },
     trustedOrigins,
+    when: options.when,
   };
   refuseDroppable(settings);
   return settings;

@@ -2,12 +2,15 @@ import type { IncomingMessage } from 'node:http';
 import { stringifySetCookie } from 'cookie';
 import { ConfigError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
+import { isObject } from '../base/values';
 import { warningOnce } from '../base/warnings';
 import { readCookies, readJoinedCookies, withoutNamesOf } from '../http/cookies';
 import { refuseCrossOrigin } from '../http/cross-origin';
 import type { Exchange } from '../http/exchange';
 import type { TokenPair } from '../logins/lifecycle';
+import type { Login } from '../logins/record';
 import { currentToken } from '../logins/refresh-token';
+import type { SignedToken } from '../token/sign/signer';
 import type { CookieSettings } from './cookie-options';
 import { explainAbsence, explainRefusal, namesOf } from './explain-cookies';
 
@@ -33,13 +36,20 @@ export interface SentTokens {
  */
 type CookieValue = [value: string, seconds: number | undefined];
 
+function valueFor({ remember }: Login, token: string, seconds: number): CookieValue {
+  return [token, remember === false ? undefined : Math.max(seconds, 0)];
+}
+
 /** Reads and writes the cookies of a login. */
 export class SessionCookies {
   readonly accessName: string | undefined;
+  /** Whether some clients may keep their tokens themselves, by the option `when`. */
+  readonly isOptional: boolean;
   readonly #warnOfSize = warningOnce('cookies_large');
 
   constructor(private readonly settings: CookieSettings) {
     this.accessName = settings.accessName;
+    this.isOptional = settings.when !== undefined;
     this.checkFits('');
   }
 
@@ -54,6 +64,23 @@ export class SessionCookies {
    */
   readJoined(req: IncomingMessage): string[] {
     return namesOf(this.settings).flatMap((name) => readJoinedCookies(req, name));
+  }
+
+  /** Whether the request's client must be taken for one that keeps its tokens in these cookies. */
+  areUsedBy(req: IncomingMessage): boolean {
+    if (!this.isOptional || !isObject(req) || !isObject(req.headers)) return true;
+    const { access, refresh } = this.read(req);
+    return access.length + refresh.length + this.readJoined(req).length > 0;
+  }
+
+  /**
+   * Gives these cookies, unless `when` says that a new login's tokens go in the body. A browser with
+   * a login is not asked, so that a script in its page cannot have the tokens given out.
+   */
+  async forNewLogin(req: IncomingMessage): Promise<this | undefined> {
+    const { when } = this.settings;
+    const answer: unknown = this.areUsedBy(req) || (await when?.(req));
+    return answer === false ? undefined : this;
   }
 
   explainAbsence(req: IncomingMessage): string {
@@ -103,11 +130,20 @@ export class SessionCookies {
   /** The Set-Cookie lines that give these tokens to a browser. */
   linesFor({ access, login, secret, isOutdated }: TokenPair): string[] {
     const loginSeconds = ((login.expiresAt ?? Infinity) - login.refreshedAt) / 1000;
-    const isRemembered = login.remember !== false;
-    const lines = this.#lines(
-      [access.token, isRemembered ? access.expiresIn : undefined],
-      [currentToken(login, secret), isRemembered ? loginSeconds : undefined],
-    );
+    const refresh = valueFor(login, currentToken(login, secret), loginSeconds);
+    const lines = this.#lines(valueFor(login, access.token, access.expiresIn as number), refresh);
+    this.#warnIfLarge(lines);
+    return isOutdated ? lines.slice(-1) : lines;
+  }
+
+  /** The Set-Cookie line that replaces only the access token. */
+  accessLinesFor(access: SignedToken, login: Login): string[] {
+    const lines = this.#lines(valueFor(login, access.token, access.expiresIn as number), ['', 0]);
+    this.#warnIfLarge(lines);
+    return lines.slice(0, -1);
+  }
+
+  #warnIfLarge(lines: readonly string[]): void {
     const { length } = lines.join('');
     if (length > SAFE_BYTES_BEHIND_PROXY) {
       this.#warnOfSize(
@@ -116,7 +152,6 @@ export class SessionCookies {
           'and proxy_buffers 8 16k.',
       );
     }
-    return isOutdated ? lines.slice(-1) : lines;
   }
 
   #lines(access: CookieValue, refresh: CookieValue): [string, ...string[]] {

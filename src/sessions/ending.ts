@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import type { ReadToken } from '../logins/access-tokens';
+import { versionOf, type ReadToken } from '../logins/access-tokens';
+import type { Named } from '../logins/events';
 import type { LoginLifecycle } from '../logins/lifecycle';
 import { isLoginId } from '../logins/record';
 import { parseRefreshToken } from '../logins/refresh-token';
@@ -45,8 +46,8 @@ export class Ending {
     this.#calls.push(this.outlast(lookUp));
   }
 
-  addLogin(login: { id: string; subject: string | undefined }): void {
-    this.#calls.push(this.outlast(this.#end(login)));
+  addLogin(login: Named, mayBeActing = false): void {
+    this.#calls.push(this.outlast(this.#end(login, mayBeActing)));
   }
 
   /** Awaits `work` and keeps its failure for `finish`, so that the other logins are still ended. */
@@ -62,15 +63,20 @@ export class Ending {
 
   async #addAccessToken(token: string, readers: readonly ReadToken[]): Promise<void> {
     for (const readToken of readers) {
-      const { sid, sub } = (await readToken(token, this.req)) ?? {};
+      const claims = (await readToken(token, this.req)) ?? {};
+      const { sid, sub } = claims;
       if (!isLoginId(sid)) continue;
       this.#tokens.add(token);
-      return this.addLogin({ id: sid, subject: sub });
+      // The token of a login that has changed may not tell the event whose login it is.
+      const login = { id: sid, subject: sub };
+      return this.addLogin(login, versionOf(claims) !== undefined);
     }
   }
 
-  async #end(login: { id: string; subject: string | undefined }): Promise<void> {
-    if (this.#admits(this.#ended, login.id)) await this.lifecycle.end(login, this.reason, this.req);
+  async #end(login: Named, mayBeActing = false): Promise<void> {
+    if (!this.#admits(this.#ended, login.id)) return;
+    const found = mayBeActing ? await this.lifecycle.findForEvent(login.id) : undefined;
+    await this.lifecycle.end(found ?? login, this.reason, this.req);
   }
 
   #admits(seen: Set<string>, key: string): boolean {

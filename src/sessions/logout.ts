@@ -80,7 +80,9 @@ export class Logout {
   }
 
   async end(exchange: Exchange): Promise<void> {
-    const [{ cookies }, req] = [this, exchange.request];
+    const req = exchange.request;
+    // A phone app has no cookies to protect or to clear, whatever its origin is.
+    const cookies = this.cookies?.areUsedBy(req) ? this.cookies : undefined;
     await cookies?.refuseCrossOrigin(req);
     const ending = new Ending(this.parts.lifecycle, 'logout', req);
     for (const token of this.#cookieTokens(req).flat())
@@ -97,13 +99,19 @@ export class Logout {
     cookies?.clear(exchange);
   }
 
+  /** Ends the login of an access token or a refresh token that the app has found itself. */
+  async endToken(token: string, req: IncomingMessage): Promise<void> {
+    const ending = new Ending(this.parts.lifecycle, 'logout', req);
+    await addText(ending, token, this.#readers());
+    await ending.finish();
+  }
+
   /**
    * Ends the logins whose cookies a new login overwrites. Otherwise the user could not log out of
    * them, and a stolen copy of their tokens would keep working.
    */
   async endOverwrittenBy(login: Login, exchange: Exchange): Promise<void> {
     const req = exchange.request;
-    if (!this.cookies) return;
     if (!isObject(req) || !isObject(req.headers)) return this.#warn(MISSING_REQUEST);
     const ending = new Ending(this.parts.lifecycle, 'revoked', req);
     this.#addStarted(ending, exchange);

@@ -28,13 +28,23 @@ import { jweCheck, type Decrypter, type Encrypter } from '../token/jwe/options';
 import { SIGNER_CHECKS } from '../token/sign/options';
 import type { AlgorithmOption } from '../token/signing-method';
 import type { Claims, UnverifiedToken } from '../token/types';
+import { customClaimsCheck, type CustomClaims } from '../token/verify/custom-claims';
+import type { CheckedResult, ClaimsOfLogin, ClaimsToSet } from './claim-types';
 import { resolveCookieOptions, type CookieOptions } from './cookie-options';
 import { SessionCookies } from './cookies';
 import type { LoginSettings } from './login-flow';
 import { Pages, type PageOptions } from './pages';
 
-/** Options of {@link createSessions}. */
-export interface SessionOptions<User> extends Omit<AuthenticateOptions<User>, 'auth'> {
+/**
+ * Options of {@link createSessions}. `T` is the output of `customClaims`. TypeScript infers `First`
+ * and `Next`, which are what `claims` and `onRefresh` return.
+ */
+export interface SessionOptions<
+  User,
+  T = unknown,
+  First = MaybePromise<ClaimsToSet<T>>,
+  Next = MaybePromise<ClaimsToSet<T> | false>,
+> extends Omit<AuthenticateOptions<User>, 'auth' | 'claims'> {
   /**
    * The secret or private key that signs the access tokens and also verifies them. In a list, the
    * first key signs and every key verifies. If `key` is a function, jwtgate calls it for the key
@@ -67,7 +77,15 @@ export interface SessionOptions<User> extends Omit<AuthenticateOptions<User>, 'a
    * @defaultValue `{ sub: identity }`, with the warning `identity_as_subject`
    * @see docs/reference/logins.md#claims
    */
-  claims?(user: User, req: IncomingMessage): MaybePromise<object>;
+  claims?(user: User, req: IncomingMessage): CheckedResult<First, T, object>;
+  /**
+   * A schema or a function that checks your claims whenever they are set: at a login, an update, an
+   * impersonation and a refresh. The login keeps the output, and TypeScript takes the claims' type
+   * from it. The output cannot change or strip `sub`, `sid` or another standard claim.
+   * @defaultValue the claims are not checked
+   * @see docs/reference/logins.md#checking-the-claims
+   */
+  customClaims?: CustomClaims<T> | undefined;
   /**
    * Where the logins are kept. The memory store serves only one process, and a restart logs every
    * user out.
@@ -150,11 +168,14 @@ export interface SessionOptions<User> extends Omit<AuthenticateOptions<User>, 'a
    * Called at each refresh and renewal with the login's current claims, so that you can reload the
    * user's roles. Return all the claims of the next access token, with the same `sub`, or return
    * `false` to end the login. A claim that you leave out is dropped, except `aud`, `auth_time` and
-   * `cnf`.
+   * `cnf`. During an impersonation, each refresh calls `onRefresh` once for each of the two people.
    * @defaultValue the claims stay the same
    * @see docs/reference/logins.md#changing-the-claims-at-a-refresh
    */
-  onRefresh?(claims: SessionClaims, req: IncomingMessage): MaybePromise<object | false>;
+  onRefresh?(
+    claims: ClaimsOfLogin<T>,
+    req: IncomingMessage,
+  ): CheckedResult<Next, T, object | false>;
   /**
    * Called after jwtgate has ended a login because a replaced refresh token was used after its
    * `reuseGrace` period. The refresh token may have been stolen, so this is the place to alert the
@@ -255,6 +276,7 @@ const CHECKS: OptionChecks<SessionOptions<unknown>> = {
   pages: checkedWhenRead,
   remember: callback,
   details: callback,
+  customClaims: customClaimsCheck,
   onRefresh: callback,
   onReuse: callback,
   decrypt: jweCheck,
@@ -346,6 +368,7 @@ export function resolveSessionOptions(given: SessionOptions<unknown>): SessionSe
     ...login,
     checkFits: (token) => login.cookies?.checkFits(token),
     onRefresh: options.onRefresh?.bind(options),
+    customClaims: options.customClaims,
     onReuse: options.onReuse?.bind(options),
     store: options.store ?? memoryStore(),
     errorHandler: options.errorHandler,

@@ -93,19 +93,19 @@ export class Pages {
   }
 
   /** Where a guard sends a browser that it has refused. */
-  readonly forGuard: RefusalPolicy['pageFor'] = ({ status }, req) => {
+  readonly forGuard: RefusalPolicy['pageFor'] = ({ status, subcode }, req) => {
     const isRead = req.method === 'GET' || req.method === 'HEAD';
     if (status !== 401 || !isRead || !prefersHtml(req)) return undefined;
     // The login form is never redirected: behind the guard, it would redirect to itself for ever.
     if (this.#basePath + wholePathOf(req) === new URL(this.login, BASE).pathname) return undefined;
     const path = toLocalPath(wholeUrlOf(req));
-    return this.#loginForm({ next: path && toLocalPath(this.#basePath + path) });
+    return this.#loginForm({ subcode, next: path && toLocalPath(this.#basePath + path) });
   };
 
   /** Where the login route sends a browser that it has refused. */
-  readonly forLogin: RefusalPolicy['pageFor'] = ({ code }, req) =>
+  readonly forLogin: RefusalPolicy['pageFor'] = ({ code, subcode }, req) =>
     code !== 'method_not_allowed' && prefersHtml(req)
-      ? this.#loginForm({ error: code, next: nextOf(req) })
+      ? this.#loginForm({ error: code, subcode, next: nextOf(req) })
       : undefined;
 
   #loginForm(query: Record<string, string | undefined>): string {

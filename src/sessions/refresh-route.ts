@@ -5,7 +5,8 @@ import { jsonReply } from '../http/answers';
 import { BODY_LOST, isBodyLost, readFields, readOptionalFields, requireText } from '../http/body';
 import type { Fields } from '../http/body';
 import type { Exchange, Reply } from '../http/exchange';
-import { refreshInvalid } from '../logins/refresh';
+import { refreshInvalid } from '../logins/refresh-token';
+import type { Delivery } from './delivery';
 import type { RenewalParts } from './renewal';
 
 const FIELD = 'refresh_token';
@@ -34,18 +35,24 @@ export async function forgivingIf<T>(
 
 export function refreshRoute(parts: RenewalParts): (exchange: Exchange) => Promise<Reply> {
   const { sender, cookies, chooseTokens } = parts;
-  async function tokenOf(req: IncomingMessage): Promise<string> {
-    if (!cookies) return requireText(await readFields(req), FIELD);
-    await cookies.refuseCrossOrigin(req);
+  async function tokenOf(req: IncomingMessage): Promise<[token: string, Delivery]> {
+    if (!cookies) return [requireText(await readFields(req), FIELD), undefined];
+    if (!cookies.isOptional) await cookies.refuseCrossOrigin(req);
     const sent = cookies.read(req);
-    const inBody = (): Promise<string | undefined> => readOptionalFields(req).then(refreshTokenIn);
-    const token =
-      (await forgivingIf(sent.refresh.length > 0, inBody)) ??
-      (await chooseTokens(sent, req)).refresh;
-    if (token) return token;
+    const inBody = await forgivingIf(sent.refresh.length > 0, () =>
+      readOptionalFields(req).then(refreshTokenIn),
+    );
+    if (cookies.isOptional) {
+      if (inBody && !sent.refresh.includes(inBody)) return [inBody, undefined];
+      await cookies.refuseCrossOrigin(req);
+    }
+    const token = inBody ?? (await chooseTokens(sent, req)).refresh;
+    if (token) return [token, cookies];
     const absence = cookies.explainAbsence(req);
     throw refreshInvalid(isBodyLost(req) ? `${BODY_LOST} ${absence}` : absence);
   }
-  return async (exchange) =>
-    jsonReply(200, await sender.refresh(await tokenOf(exchange.request), exchange));
+  return async (exchange) => {
+    const [token, delivery] = await tokenOf(exchange.request);
+    return jsonReply(200, await sender.refresh(token, exchange, delivery));
+  };
 }

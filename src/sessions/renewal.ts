@@ -3,6 +3,7 @@ import { JwtError, type JwtErrorCode } from '../base/errors';
 import { andThen, type MaybePromise } from '../base/maybe-async';
 import { KEY_CODES, type CookieSession, type RefusedToken } from '../guard/settings';
 import type { Extractor } from '../http/callbacks';
+import { isOutdatedToken } from '../logins/login-check';
 import type { LoginParts } from '../logins/parts';
 import type { ChooseTokens, ChosenTokens } from './choose-cookies';
 import type { SentTokens, SessionCookies } from './cookies';
@@ -20,7 +21,7 @@ function hasCode(thrown: unknown, codes: readonly JwtErrorCode[]): boolean {
   return thrown instanceof JwtError && codes.includes(thrown.code);
 }
 
-/** How a guard reads the access cookie, and renews one that is absent or has expired. */
+/** How a guard reads the access cookie, and renews one that is absent, expired or outdated. */
 export function createRenewal(cookies: SessionCookies, parts: RenewalParts): Renewal {
   const { chooseTokens, lifecycle, sender } = parts;
 
@@ -47,6 +48,9 @@ export function createRenewal(cookies: SessionCookies, parts: RenewalParts): Ren
 
     renew(exchange, refused) {
       const req = exchange.request;
+      const reissued =
+        refused && isOutdatedToken(refused.thrown) && sender.reissue(refused.token, req);
+      if (reissued) return reissued;
       const sent = cookies.read(req);
       // Renews only a token from the cookie. A token from a header may belong to another user.
       const isOurs = !refused || sent.access.includes(refused.token);

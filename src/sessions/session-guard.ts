@@ -1,5 +1,5 @@
 import { toMilliseconds, type Duration } from '../base/duration';
-import { ConfigError } from '../base/errors';
+import { ConfigError, JwtError } from '../base/errors';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { checkOptions } from '../base/option-checks';
 import { isObject, pick, toList, withoutUndefined } from '../base/values';
@@ -10,7 +10,7 @@ import { extractorsOf, resolveGuardOptions, type GuardLogins } from '../guard/se
 import type { ErrorHandler } from '../http/callbacks';
 import { createTokenReader } from '../logins/access-tokens';
 import { cacheLogins, type FindLogin } from '../logins/login-cache';
-import { createLoginCheck } from '../logins/login-check';
+import { checkIsCurrent, createLoginCheck } from '../logins/login-check';
 import { LoginWatch } from '../logins/login-watch';
 import type { SessionClaims } from '../logins/record';
 import type { TokenRules, VerifierOptions } from '../token/verify/options';
@@ -22,6 +22,9 @@ import type { Renewal, RenewalParts } from './renewal';
 
 /** Options with which a guard can accept a token that logout's own reader would refuse. */
 const READING = ['issuer', 'audience', 'allowPadding', 'json'];
+
+const NOT_AUTHENTICATED =
+  "The token is an impersonation's, and the person whom it names has not authenticated.";
 
 /** What every guard of one `createSessions` starts from. */
 export interface GuardParts extends RenewalParts {
@@ -41,10 +44,14 @@ type LoginCheck = ReturnType<typeof createLoginCheck>;
  */
 function findingLoginTime(checkLogin: LoginCheck): RuleSettings['findLoginTime'] {
   return (claims) =>
-    andThen(
-      checkLogin(claims),
-      (login) => login && Math.min(Math.floor(login.createdAt / 1000), login.authTime ?? Infinity),
-    );
+    andThen(checkLogin(claims), (login) => {
+      if (!login) return undefined;
+      // The subjects differ if the impersonation was stopped after the guard had passed its token.
+      if (login.acting || login.subject !== claims.sub) {
+        throw new JwtError('authentication_insufficient', { detail: NOT_AUTHENTICATED });
+      }
+      return Math.min(Math.floor(login.createdAt / 1000), login.authTime ?? Infinity);
+    });
 }
 
 function loginCheckFor(
@@ -80,7 +87,13 @@ function watchingLogin(
         () => true,
         () => false,
       );
-    return new LoginWatch(parts, claims as SessionClaims, { tokens, areTrusted }, onChange);
+    return new LoginWatch(
+      parts,
+      claims as SessionClaims,
+      { tokens, areTrusted },
+      checksStore,
+      onChange,
+    );
   };
 }
 
@@ -117,7 +130,12 @@ export function createSessionGuard(
     ...settings,
     logins: {
       check: (claims, req) =>
-        andThen(checkLogin(claims), (login) => login && sender.confirmArrival(login, claims, req)),
+        andThen(checkLogin(claims), (login) => {
+          if (!login) return undefined;
+          checkIsCurrent(login, claims);
+          return sender.confirmArrival(login, claims, req);
+        }),
+      editor: parts.editor,
       isRevoked,
       watch: watchingLogin(parts, cookies === false ? undefined : parts.cookies, !!checkStore),
     },

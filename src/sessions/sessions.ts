@@ -6,6 +6,7 @@ import { isCrossOriginWrite } from '../http/cross-origin';
 import type { Exchange, Handler, Reply } from '../http/exchange';
 import { createLoginParts } from '../logins/parts';
 import { createTokenChooser } from './choose-cookies';
+import { EditFlow } from './edit-flow';
 import { LoginFlow } from './login-flow';
 import { Logout } from './logout';
 import type { SessionSettings } from './options';
@@ -18,7 +19,19 @@ import { TokenSender } from './token-sender';
 /** One `createSessions`, before it is joined to any framework. */
 export interface SessionCore extends GuardParts {
   flow: LoginFlow;
+  editFlow: EditFlow;
   handlers: Record<'login' | 'refresh' | 'logout' | 'sameOrigin', Handler>;
+}
+
+// The public object carries its core, for `loginAs`. The symbol is registered, for other copies.
+const CORE = Symbol.for('jwtgate.sessions');
+
+export function withCore<T extends object>(sessions: T, core: SessionCore): T {
+  return Object.defineProperty(sessions, CORE, { value: core });
+}
+
+export function coreOf(sessions: unknown): SessionCore | undefined {
+  return Reflect.get(Object(sessions) as object, CORE) as SessionCore | undefined;
 }
 
 /**
@@ -57,9 +70,10 @@ export function createSessionCore(settings: SessionSettings): SessionCore {
   return {
     ...parts,
     flow,
+    editFlow: new EditFlow(parts),
     renewal: cookies?.accessName ? createRenewal(cookies, parts) : undefined,
     handlers: {
-      login: postRoute({ errorHandler, pageFor: pages?.forLogin }, (one) => flow.logIn(one)),
+      login: postRoute({ errorHandler, pageFor: flow.pageFor }, (one) => flow.logIn(one)),
       refresh: postRoute({ errorHandler }, refreshRoute(parts)),
       logout: postRoute({ errorHandler }, logOut),
       sameOrigin: refusing({ errorHandler }, sameOrigin),

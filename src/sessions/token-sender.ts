@@ -4,42 +4,19 @@ import type { MaybePromise } from '../base/maybe-async';
 import { isObject } from '../base/values';
 import { reasonOf, warn } from '../base/warnings';
 import { readCookies } from '../http/cookies';
-import type { Exchange, Offer, Outgoing } from '../http/exchange';
+import type { Exchange, Offer } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
 import { COUNTER_CLAIM } from '../logins/access-tokens';
-import type { TokenPair } from '../logins/lifecycle';
 import type { LoginState } from '../logins/login-cache';
 import type { Presenter, Refreshed, Refresher } from '../logins/refresh';
 import { currentToken, unsentMark } from '../logins/refresh-token';
 import type { Claims } from '../token/types';
 import type { SessionCookies } from './cookies';
+import { sendTokens, type Delivery, type SessionResponse } from './delivery';
 import { whyLate } from './late-requests';
 
-/**
- * The response body of a login or a refresh. A token that is sent in a cookie is left out of the
- * body.
- */
-export interface SessionResponse {
-  /**
-   * The access token, which the client sends as `Authorization: Bearer <token>`. The field is
-   * absent if the access token is in a cookie.
-   */
-  access_token?: string;
-  /** Always `'Bearer'`. The field is present only together with `access_token`. */
-  token_type?: 'Bearer';
-  /** The number of seconds until the access token expires. The login itself can last longer. */
-  expires_in: number;
-  /**
-   * The refresh token, which the client posts to the refresh route to get new tokens. The field is
-   * absent if the `cookies` option is set.
-   */
-  refresh_token?: string;
-  /**
-   * The path to redirect the browser to: the request's `next` field or query parameter if that is a
-   * valid path, or else `pages.home`. Only `sessions.start` gives this field, and only if the
-   * `pages` option is set.
-   */
-  next?: string;
+export function presenterOf(exchange: Exchange, takesNewToken: boolean): Presenter {
+  return { req: exchange.request, takesNewToken, whyLate: () => whyLate(exchange) };
 }
 
 /**
@@ -56,7 +33,7 @@ interface Use {
   confirmed?: Promise<Refreshed>;
 }
 
-/** Sends tokens to the client: in cookies if there are any, and otherwise in the body. */
+/** Uses a request's refresh token, once, and sends the new tokens. */
 export class TokenSender {
   readonly #uses = new RequestNote<Use>();
   /** The latest renewal, for the next to wait for. In GraphQL, several guards of one request run at once. */
@@ -67,21 +44,12 @@ export class TokenSender {
     private readonly cookies: SessionCookies | undefined,
   ) {}
 
-  send(pair: TokenPair, outgoing: Outgoing): SessionResponse {
-    const { cookies } = this;
-    outgoing.sendTokens(cookies?.linesFor(pair) ?? []);
-    return {
-      ...(!cookies?.accessName && { access_token: pair.access.token, token_type: 'Bearer' }),
-      expires_in: pair.access.expiresIn as number,
-      ...(!cookies && { refresh_token: currentToken(pair.login, pair.secret) }),
-    };
-  }
-
   /** Refreshes for the refresh route, which sends the new tokens at once. */
-  async refresh(token: string, exchange: Exchange): Promise<SessionResponse> {
+  async refresh(token: string, exchange: Exchange, cookies: Delivery): Promise<SessionResponse> {
     const { request, outgoing } = exchange;
     const use = this.#earlierUse(token, request) ?? (await this.#use(token, exchange, true));
-    return this.send(outgoing.isClientGone() ? use.refreshed : await this.#confirm(use), outgoing);
+    const refreshed = outgoing.isClientGone() ? use.refreshed : await this.#confirm(use);
+    return sendTokens(refreshed, outgoing, cookies);
   }
 
   /**
@@ -93,6 +61,16 @@ export class TokenSender {
     const renewal = this.#renewing.get(exchange.request)?.then(start, start) ?? start();
     this.#renewing.set(exchange.request, renewal);
     return renewal;
+  }
+
+  /** Replaces an outdated access token, if it is the one that this request's renewal has given. */
+  reissue(outdated: string, req: IncomingMessage): Promise<string> | undefined {
+    const use = this.#uses.get(req);
+    if (use?.refreshed.access.token !== outdated) return undefined;
+    return this.refresher.reissue(use.refreshed, req).then((refreshed) => {
+      use.refreshed = refreshed;
+      return refreshed.access.token;
+    });
   }
 
   async #renewInTurn(token: string, exchange: Exchange): Promise<string> {
@@ -113,9 +91,8 @@ export class TokenSender {
 
   #offer(use: Use): Offer {
     const cookies = this.cookies as SessionCookies;
-    const [{ refreshed, presenter }, lines] = [use, cookies.linesFor(use.refreshed)];
     return {
-      cookies: lines,
+      cookies: cookies.linesFor(use.refreshed),
       confirm: async () => {
         try {
           return cookies.linesFor(await this.#confirm(use));
@@ -127,16 +104,16 @@ export class TokenSender {
         }
       },
       cookieHeader() {
+        const { refreshed, presenter } = use;
         const isCounted = COUNTER_CLAIM in refreshed.access.claims;
         const mark = isCounted ? [`${UNSENT_COOKIE}=${unsentMark(refreshed.login)}`] : [];
-        return cookies.headerWith(presenter.req, [...lines, ...mark]);
+        return cookies.headerWith(presenter.req, [...cookies.linesFor(refreshed), ...mark]);
       },
     };
   }
 
   async #use(token: string, exchange: Exchange, takesNewToken: boolean): Promise<Use> {
-    const req = exchange.request;
-    const presenter: Presenter = { req, takesNewToken, whyLate: () => whyLate(exchange) };
+    const [req, presenter] = [exchange.request, presenterOf(exchange, takesNewToken)];
     const refreshed = await this.refresher.refresh(token, presenter).catch((thrown: unknown) => {
       throw this.cookies ? this.cookies.explainRefusal(thrown, token, req) : thrown;
     });

@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isFunction } from '../../base/option-checks';
+import { isObject } from '../../base/values';
 import { whenClosed } from '../../http/connections';
 import type { SocketIoRequest } from '../../http/cross-origin';
 import type { Offer, Outgoing, Reply } from '../../http/exchange';
@@ -38,7 +39,7 @@ export class NodeOutgoing implements Outgoing {
   }
 
   isClientGone(): boolean {
-    return isClientGone(this.target);
+    return isObject(this.target) && isClientGone(this.target);
   }
 
   getHeader(name: string): OutgoingHttpHeader | undefined {

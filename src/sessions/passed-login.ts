@@ -1,0 +1,38 @@
+import type { IncomingMessage } from 'node:http';
+import { JwtError } from '../base/errors';
+import { isObject } from '../base/values';
+import { checkedOneOf, findCounting, type AuthContext } from '../guard/context';
+import type { GuardSettings } from '../guard/settings';
+import { versionOf } from '../logins/access-tokens';
+import type { LoginParts } from '../logins/parts';
+import type { Claims } from '../token/types';
+
+/** The record that a guard of these sessions has left on the request. */
+export function findSessionContext(
+  { editor }: Pick<LoginParts, 'editor'>,
+  req: IncomingMessage,
+): AuthContext | undefined {
+  const isOurs = ({ guard }: AuthContext): boolean =>
+    (guard as GuardSettings).logins?.editor === editor;
+  return findCounting(checkedOneOf(req), isOurs);
+}
+
+/**
+ * Throws if an impersonation asks for a new login of the person whom it acts as, as a route that
+ * changes a password would. That login would have no `act` and no time limit.
+ */
+export async function refuseLoginOfImpersonated(
+  parts: LoginParts,
+  { sub }: Claims,
+  req: IncomingMessage,
+): Promise<void> {
+  const shown = isObject(req) ? findSessionContext(parts, req)?.verified?.parsed.claims : undefined;
+  if (shown?.act === undefined || versionOf(shown) === undefined || shown.sub !== sub) return;
+  // Only the record can tell an `act` of the app's own from an impersonation, whose login may have
+  // been stopped or ended by now.
+  const login = await parts.logins.find(shown.sid);
+  if (login && login.subject === sub && !login.acting) return;
+  throw new JwtError('forbidden', {
+    message: 'An impersonation cannot start a login for the person whom it acts as.',
+  });
+}
