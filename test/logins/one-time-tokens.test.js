@@ -80,6 +80,21 @@ test("a subject's eleventh token ends its oldest, and no login or other token", 
   expect([await api.use(login), await verdict(checks.peek(check))]).toEqual(['ok', 'ok']);
 });
 
+test.each([1, 150])('with limit: %i, a subject keeps that many tokens', async (limit) => {
+  const invitations = make({ limit });
+  const all = [];
+  while (all.length <= limit) all.push(await invitations.issue({ sub: 'ada' }));
+  const verdicts = await Promise.all(all.map((token) => verdict(invitations.peek(token))));
+  expect(verdicts).toEqual([INVALID, ...Array(limit).fill('ok')]);
+});
+
+test('limit is a whole number from 1 to 1000', () => {
+  for (const limit of [0, -1, 1.5, 1001, Infinity, NaN, '10']) {
+    expect(mistake(() => make({ limit }))).toMatch(/`limit` must be.*1000/);
+  }
+  expect(() => make({ limit: 1000 })).not.toThrow();
+});
+
 test('the stored format is as documented, and holds no token', async () => {
   const [store, clock] = [memoryStore(), testClock()];
   const token = await make({ store, now: clock.now }).issue({ sub: 'zoë' });

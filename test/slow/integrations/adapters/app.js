@@ -13,6 +13,24 @@ const issuer = createTestIssuer({ algorithm: 'ES256', audience: API });
 const signing = { key: randomBytes(32), algorithm: 'HS256' };
 const published = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
 
+/** The calls that change the login of a request. `pair` is the framework's request and response. */
+const CHANGES = {
+  update: (sessions, pair) => sessions.update({ org: 'second' }, ...pair),
+  impersonate: (sessions, pair) => sessions.impersonate({ sub: 'grace' }, ...pair),
+  stop: (sessions, pair) => sessions.stopImpersonating(...pair),
+};
+
+/** An API with its own field names, on `sessions.tokens`. */
+const TOKEN_CALLS = {
+  login: (tokens, { user, secret }, req) => tokens.login(user, secret, req),
+  start: (tokens, { user }, req) => tokens.start({ sub: user }, {}, req),
+  refresh: (tokens, { token }, req) => tokens.refresh(token, req),
+  logout: (tokens, { token }, req) => tokens.logout(token, req).then(() => ({})),
+};
+
+const isPhone = ({ headers, body }) => (headers['x-device'] ?? body?.device) === 'phone';
+const summaryOf = ({ sub, org, act }) => ({ sub, org, act });
+
 function route(name, ...parts) {
   const [method, path] = name.split(' ');
   return {
@@ -91,6 +109,10 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
   const phoneGuard = phone.middleware();
   const site = sessionsWith({ cookies, pages: { login: '/site/form', home: '/site/me' } });
   const siteGuard = site.middleware();
+  const both = sessionsWith({
+    cookies: { ...cookies, when: callback('when', (req) => !isPhone(req)) },
+  });
+  const bothGuard = both.middleware();
   const second = sessions.middleware();
   const optional = sessions.middleware({ credentialsOptional: true });
   const lenient = sessions.middleware({ credentialsOptional: 'ignoreInvalid' });
@@ -200,6 +222,60 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
       json(({ pair }) => sessions.identify(pair[0]).catch(codeOf)),
     ),
 
+    route(
+      'GET /claims',
+      [guard],
+      json(({ request }) => summaryOf(guard.claims(request))),
+    ),
+    ...Object.entries(CHANGES).map(([name, change]) =>
+      route(
+        `POST /${name}`,
+        [guard],
+        json(({ pair }) => change(sessions, pair).catch(codeOf)),
+      ),
+    ),
+    route(
+      'POST /layered/update',
+      [guard],
+      [second],
+      json(({ pair }) => CHANGES.update(sessions, pair)),
+    ),
+    route(
+      'POST /unguarded/update',
+      json(({ pair }) => CHANGES.update(sessions, pair)),
+    ),
+    route(
+      'POST /refresh-all',
+      [guard],
+      json(({ request }) => sessions.refreshAll(guard.claims(request).sub).then(() => ({}))),
+    ),
+    route(
+      'POST /brief/start',
+      json(({ pair }) => start(pair, { maxLifetime: '5m' })),
+    ),
+
+    route('POST /both/login', [both.login]),
+    route('POST /both/refresh', [both.refresh]),
+    route('POST /both/logout', [both.logout]),
+    route(
+      'POST /both/start',
+      json(({ pair }) => both.start({ sub: 'grace' }, ...pair)),
+    ),
+    route(
+      'POST /both/update',
+      [bothGuard],
+      json(({ pair }) => CHANGES.update(both, pair)),
+    ),
+
+    ...Object.entries(TOKEN_CALLS).map(([name, call]) =>
+      route(
+        `POST /tokens/${name}`,
+        json(async ({ pair: [req], readJson }) =>
+          call(sessions.tokens, await readJson(), req).catch(codeOf),
+        ),
+      ),
+    ),
+
     route('POST /phone/login', [phone.login]),
     route('POST /phone/refresh', [phone.refresh]),
     route('POST /phone/logout', [phone.logout]),
@@ -249,8 +325,8 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
     ),
   ];
 
-  function start(pair) {
-    return sessions.start({ sub: 'grace' }, ...pair);
+  function start(pair, options) {
+    return sessions.start({ sub: 'grace' }, ...pair, options);
   }
 
   async function end(pair) {

@@ -47,6 +47,11 @@ const DIFFERENCES = [
     },
   },
   {
+    why: "Fastify's error handler leaves a subcode out of the body.",
+    on: is('fastify'),
+    change: noting('subcode in the body', null),
+  },
+  {
     why: 'Fastify and NestJS send a refusal themselves, without X-Content-Type-Options.',
     on: is('fastify', 'nest'),
     change: (seen) => (seen.status >= 400 ? { ...seen, nosniff: undefined } : undefined),

@@ -43,7 +43,7 @@ export function serve({ everywhere, routes }, { hasPlugins, hasOwnErrors }) {
       if (!(error instanceof JwtError)) return next(error);
       // An `errorHandler` must forbid caching itself. The adapters do it for their frameworks.
       res.set({ ...error.headers, 'cache-control': 'no-store', pragma: 'no-cache' });
-      res.status(error.status).json({ caught: error.code });
+      res.status(error.status).json({ caught: error.code, subcode: error.subcode });
     });
   }
   return createServer(app);

@@ -30,7 +30,7 @@ function useOwnErrors(app) {
   app.addHook('onSend', async (_request, reply) => void reply.header('x-hook', 'yes'));
   app.setErrorHandler((error, _request, reply) => {
     if (!(error instanceof JwtError)) return reply.code(500).send();
-    return reply.code(error.status).send({ caught: error.code });
+    return reply.code(error.status).send({ caught: error.code, subcode: error.subcode });
   });
 }
 

@@ -58,7 +58,7 @@ function useOwnErrors(app) {
   });
   app.onError((error, c) => {
     if (!(error instanceof JwtError)) return c.body(null, 500);
-    return c.json({ caught: error.code }, error.status);
+    return c.json({ caught: error.code, subcode: error.subcode }, error.status);
   });
 }
 

@@ -65,7 +65,9 @@ function ownFilter() {
   class Filter {
     catch({ cause }, host) {
       const res = host.switchToHttp().getResponse();
-      res.status(cause.status).send({ caught: cause instanceof JwtError && cause.code });
+      res
+        .status(cause.status)
+        .send({ caught: cause instanceof JwtError && cause.code, subcode: cause.subcode });
     }
   }
   return { provide: APP_FILTER, useClass: decorated(Filter, Catch(HttpException)) };

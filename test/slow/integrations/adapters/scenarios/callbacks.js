@@ -12,6 +12,7 @@ function seenBy(world, name) {
   return { method: req.method, url: req.url, header: req.headers['x-probe'] };
 }
 
+const unverified = () => new JwtError('forbidden', { subcode: 'email_unverified' });
 const headers = { 'X-Probe': 'seen' };
 
 module.exports = [
@@ -85,6 +86,35 @@ module.exports = [
       see(await ada.ask('GET /callbacks'), is.refused(403, 'forbidden', { challenge }));
       world.fail('auth', forbidden());
       see(await ada.ask('POST /login', { json: is.RIGHT }), is.refused(403, 'forbidden'));
+    },
+  },
+  ...[
+    ['the body', 'bare'],
+    ["the app's own error handler", 'own error handler'],
+  ].map(([place, setUp]) => ({
+    name: `a subcode reaches ${place}`,
+    async run({ note, ada, world }) {
+      await ada.logIn();
+      for (const [name, route, options] of [
+        ['loadUser', 'GET /callbacks'],
+        ['auth', 'POST /login', { json: is.RIGHT }],
+      ]) {
+        world.fail(name, unverified());
+        const { body } = await ada.ask(route, options);
+        note(`subcode in ${place}`, body.subcode ?? null, 'email_unverified');
+      }
+    },
+    setUps: [setUp],
+  })),
+  {
+    name: 'a subcode reaches the login form',
+    async run({ see, ada, world }) {
+      world.fail('auth', unverified());
+      see(await ada.ask('POST /site/login', { form: is.RIGHT, headers: is.AS_PAGE }), {
+        status: 303,
+        location: '/site/form?error=forbidden&subcode=email_unverified',
+        ...is.NO_STORE,
+      });
     },
   },
 ];

@@ -51,6 +51,7 @@ module.exports = {
   NO_STORE,
   OWN_COOKIE,
   bearer,
+  cookie,
   handled,
   invalid,
   metadata,

@@ -15,6 +15,8 @@ const SCENARIOS = [
   ...require('./bodies'),
   ...require('./guards'),
   ...require('./renewal'),
+  ...require('./changes'),
+  ...require('./phones'),
   ...require('./oauth'),
   ...require('./callbacks'),
   ...require('./surroundings'),

@@ -28,6 +28,16 @@ module.exports = [
     },
   })),
   {
+    name: 'guard.signal ends an event stream at an update',
+    async run({ note, ada }) {
+      await ada.logIn();
+      const events = eventsIn((await ada.open('GET /events')).stream);
+      note('first event', (await events.next()).value, 'hello');
+      await ada.ask('POST /update');
+      note('last event', (await events.next()).value, 'token_expired');
+    },
+  },
+  {
     name: 'the rate limiter counts password guesses',
     async run({ note, ada, world }) {
       const statuses = [];
