@@ -37,6 +37,7 @@ export type { LoadKeyOptions } from './keys/read/load-key';
 export type { RemoteKeysOptions } from './keys/remote/remote-keys';
 export type { RemoteKeys } from './keys/remote/remote-key-set';
 export type { Jwk, KeyDescription, KeyInput, KeyMaterial } from './keys/types';
+export type { ClaimsOfLogin } from './sessions/claim-types';
 export type { CookieOptions } from './sessions/cookie-options';
 export type { PageOptions } from './sessions/pages';
 export type { StartOptions } from './logins/lifecycle';

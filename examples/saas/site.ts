@@ -1,5 +1,5 @@
 // What the routes are made from.
-import type { Guard, Sessions } from 'jwtgate';
+import type { ClaimsOfLogin, Guard, Sessions } from 'jwtgate';
 import type { Tables, User } from './data/tables';
 import type { SiteClaims } from './sessions';
 
@@ -19,5 +19,5 @@ export interface Settings {
 
 export interface Site extends Settings {
   sessions: Sessions<User, SiteClaims>;
-  guard: Guard<SiteClaims & { sid: string; act?: { sub: string } }>;
+  guard: Guard<ClaimsOfLogin<SiteClaims>>;
 }

@@ -3,7 +3,7 @@ import { FetchOutgoing } from '../adapters/fetch/outgoing';
 import { isFastifyReply, outgoingOf } from '../adapters/node/fastify-outgoing';
 import type { FastifyReplyLike } from '../adapters/node/fastify-outgoing';
 import { isResponse } from '../adapters/node/response';
-import { ConfigError } from '../base/errors';
+import { ConfigError, JwtError } from '../base/errors';
 import { isObject, typeName } from '../base/values';
 import { keptBody } from '../http/body-stream';
 import type { Exchange, Outgoing } from '../http/exchange';
@@ -48,6 +48,13 @@ export function requestFor(call: string, given: AnyRequest | Headers): IncomingM
   );
 }
 
+/** Hono's default error handler sends an error's `getResponse()`, and otherwise answers 500. */
+function forHono(thrown: unknown): unknown {
+  if (!(thrown instanceof JwtError)) return thrown;
+  Reflect.defineProperty(thrown, 'getResponse', { value: () => thrown.toResponse() });
+  return thrown;
+}
+
 /** Runs work that sets headers on a response that the app will send. */
 export async function withResponse<T>(
   call: string,
@@ -66,7 +73,9 @@ export async function withResponse<T>(
     );
   }
   const outgoing = new FetchOutgoing(res as object, 'response');
-  const result = await work({ request, outgoing });
+  const result = await work({ request, outgoing }).catch((thrown: unknown) => {
+    throw isHeaders(res) ? thrown : forHono(thrown);
+  });
   outgoing.applyTo(headersOf() as Headers);
   return result;
 }

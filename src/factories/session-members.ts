@@ -143,7 +143,7 @@ export interface Sessions<User = unknown, Own = unknown> {
   /**
    * The login, refresh and logout as functions that take and give tokens, for an API with its own
    * field names, or for GraphQL or tRPC.
-   * @see docs/reference/sessions.md#tokenmethods
+   * @see docs/reference/session-tokens.md
    */
   tokens: TokenMethods<ClaimsToSet<Own>>;
   /**

@@ -27,7 +27,10 @@ type WithStandard<T> = T extends unknown
 /** The claims that a login is begun with, and that `onRefresh` returns. */
 export type ClaimsToSet<T> = [T] extends [object] ? WithStandard<T> : object;
 
-/** The claims that guards and `onRefresh` get. */
+/**
+ * The claims that session guards and `onRefresh` get, if `T` is the output of the `customClaims`
+ * option of `createSessions`: `T` with `sub`, `sid`, an optional `act`, and the standard claims.
+ */
 export type ClaimsOfLogin<T> = [T] extends [object]
   ? WithStandard<T> & { sid: string }
   : SessionClaims;

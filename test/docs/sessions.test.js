@@ -60,44 +60,25 @@ describe('the examples', () => {
     expect([await readsFor('/account'), await readsFor('/feed')]).toEqual([2, 1]);
   });
 
-  function runDeadlineExample(edit = (code) => code) {
-    const [code] = blocksOf('docs/reference/logins.md', 'ts', '### What does not limit a login');
-    const given = { app: express(), process: { env }, users, handler };
-    const { sessions } = runCode(`${edit(code)}; export { sessions }`, given);
-    return { app: given.app, sessions };
-  }
-
-  test('a claim and onRefresh give one login a deadline', async () => {
+  test('start gives one login a time limit of its own', async () => {
     const clock = testClock();
     jest.spyOn(Date, 'now').mockImplementation(clock.now);
-    const { app } = runDeadlineExample();
+    const heading = '### A time limit for one login';
+    const app = runBlock('docs/reference/logins.md', heading, express(), env, { users, handler });
     const refresh = ({ body }) => request(app).post('/refresh').send(body);
-    const first = await logIn(app).expect(200);
+    const first = await request(app)
+      .post('/kiosk/login')
+      .send({ email: 'ada', password: 'right' })
+      .expect(200);
     clock.advance(3500);
     const last = await refresh(first).expect(200);
     expect(last.body.expires_in).toBe(100);
     clock.advance(100);
-    const bearer = [last.body.access_token, { type: 'bearer' }];
     await request(app)
       .get('/account')
-      .auth(...bearer)
+      .auth(last.body.access_token, { type: 'bearer' })
       .expect(401, /token_expired/);
     await refresh(last).expect(401, /refresh_invalid/);
-  });
-
-  test('a deadline of five minutes also limits the first access token', async () => {
-    jest.spyOn(Date, 'now').mockImplementation(testClock().now);
-    const { app } = runDeadlineExample((code) => code.replace('+ 3600', '+ 300'));
-    expect((await logIn(app).expect(200)).body.expires_in).toBe(300);
-  });
-
-  test('that onRefresh ends a login that was started without a deadline', async () => {
-    const { app, sessions } = runDeadlineExample();
-    const tokens = await sessions.start({ sub: '1' }, {}, { setHeader() {} });
-    await request(app)
-      .post('/refresh')
-      .send(tokens)
-      .expect(401, /refresh_invalid/);
   });
 
   test('the guide to reloading roles drops a role, and logs a deleted user out', async () => {

@@ -39,7 +39,9 @@ function createTypeWriter(api, isDocumented) {
     const { typeArguments = [] } = node;
     if (ts.isTypeParameterDeclaration(declaration)) {
       const fallback = declaration.default;
-      const isNamed = fallback && ts.isTypeReferenceNode(fallback);
+      const isNamed =
+        fallback &&
+        (ts.isTypeReferenceNode(fallback) || fallback.kind === SyntaxKind.ObjectKeyword);
       return given.get(name) ?? (isNamed ? partsOf(fallback, given) : [name]);
     }
     if (!api.isOwn(declaration) || name === 'MaybePromise') {
@@ -66,6 +68,9 @@ function createTypeWriter(api, isDocumented) {
         return node.types.flatMap((type) => partsOf(type, given));
       case SyntaxKind.TypeReference:
         return referenceParts(node, given);
+      // Shows the type that an app without `customClaims` gets.
+      case SyntaxKind.ConditionalType:
+        return partsOf(node.falseType, given);
       case SyntaxKind.ArrayType:
         return [listOf(partsOf(node.elementType, given))];
       case SyntaxKind.ParenthesizedType:

@@ -125,7 +125,7 @@ describe('the packed tarball', () => {
 
   test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
     expect(existsSync(join(cwd, 'node_modules/@types/express'))).toBe(false);
-    expect(compile(compiler, ['types.mts'])).toBe('');
+    expect(compile(compiler, ['types.mts', 'typed-claims.mts'])).toBe('');
     // As their originals', the types of the drop-ins need those of Express. Hono's need Hono.
     const imports = ENTRY_POINTS.filter((entry) => !/(-jwt|hono)$/.test(entry)).map(
       (entry) => `import '${entry}';`,

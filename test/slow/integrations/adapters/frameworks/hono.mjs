@@ -90,6 +90,7 @@ function addOwnRoutes(app, { sessions, guard }) {
   stock.get('/me', loggedIn, me);
   stock.get('/write', toHono(guard, requireScopes('write')), me);
   app.route('/hono/stock', stock);
+  app.post('/hono/stop', loggedIn, async (c) => c.json(await sessions.stopImpersonating(c.req, c)));
 
   const mounted = sessions.middleware({ except: ['/hono/mounted/open', '/closed'] });
   const inner = new Hono().use(toHono(mounted)).get('/:name', (c) => c.json({}));

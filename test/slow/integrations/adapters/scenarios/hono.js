@@ -75,6 +75,13 @@ module.exports = [
     },
   },
   {
+    name: "Hono's default error handler sends a refusal of the handler's own call",
+    async run({ see, ada }) {
+      await ada.logIn();
+      see(await ada.ask('POST /hono/stop'), { status: 403 });
+    },
+  },
+  {
     name: 'except is matched against the whole path in a mounted app',
     async run({ see, ada }) {
       see(await ada.ask('GET /hono/mounted/open'), { status: 200, body: {} });
