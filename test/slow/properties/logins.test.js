@@ -2,7 +2,9 @@ const jwtgate = require('jwtgate');
 const { property } = require('../support/property');
 const { describeWithRelease } = require('../support/release');
 const { captureWarnings } = require('../../support/tokens');
-const { runModel, SCENARIO, Violation } = require('./logins/model');
+const { runModel } = require('./logins/model');
+const { LIVES } = require('./logins/scenarios');
+const { Violation } = require('./logins/violation');
 
 const PROMISES =
   'nobody is taken for another, ended logins stay out, honest clients stay in, copies are caught, and no login gains an audience or an earlier claim';
@@ -13,7 +15,7 @@ describe.each([
 ])('%s', (_, isFetch) => {
   property(
     PROMISES,
-    SCENARIO,
+    LIVES,
     (settings, actions, reach) => {
       captureWarnings();
       return runModel(
@@ -83,10 +85,8 @@ const FAULTS = {
 function brokenBy(build, toldApartBy, actions) {
   captureWarnings();
   const settings = { toldApartBy, expiresIn: 100, isRelease: true };
-  const usual = { client: 0, user: 0, index: 0, number: 0, fate: 'arrives' };
-  const filled = actions.map((action) => ({ ...usual, ...action }));
-  return runModel(build, Array(2).fill(build.memoryStore()), settings, filled, () => {}).catch(
-    (error) => (error instanceof Violation ? error.promise : Promise.reject(error)),
+  return runModel(build, Array(2).fill(build.memoryStore()), settings, actions).catch((error) =>
+    error instanceof Violation ? error.promise : Promise.reject(error),
   );
 }
 
