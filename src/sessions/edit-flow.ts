@@ -40,6 +40,8 @@ export class EditFlow {
     // Marks the response first, so that nothing is changed if the response cannot take the token.
     outgoing.sendTokens([]);
     try {
+      // The guard has checked the origin, unless an extractor of the app's own has read the cookie.
+      await cookies?.refuseCrossOrigin(req);
       const { access, login } = await edit({ req, shown: this.#shownBy(context, req) });
       this.#given.set(req, access.claims as SessionClaims);
       outgoing.sendTokens(cookies?.accessLinesFor(access, login) ?? []);

@@ -287,6 +287,15 @@ describe('a call is refused', () => {
     expect(mistakeIn(await ada.call(switchOrg, [other.guard]))).toMatch(/guard/);
   });
 
+  test("from another origin, even if the app's own extractor has read the cookie", async () => {
+    const extractor = (req) => /access_token=([^;]+)/.exec(req.headers.cookie)?.[1];
+    const { app, ada } = await loggedIn({ cookies: true }, { extractor, cookies: false });
+    const [before, foreign] = [app.recordOf(ada), ada.copy()];
+    foreign.headers['Sec-Fetch-Site'] = 'cross-site';
+    expect(outcomeOf(await foreign.update(SECOND))).toBe('403 cross_origin');
+    expect([app.recordOf(ada), outcomeOf(await ada.update(SECOND))]).toEqual([before, '200']);
+  });
+
   test('for an anonymous request', async () => {
     const { app } = await loggedIn({}, { credentialsOptional: true });
     expect(outcomeOf(await app.device().update(SECOND))).toBe('401 token_missing');

@@ -36,6 +36,16 @@ test('the login is real: it is listed, and can be updated and ended', async () =
   expect(await ada.use()).toBe('token_revoked');
 });
 
+test.each([
+  [false, 'token_expired'],
+  [true, 'ok'],
+])('after refreshAll, with cookies: %j, the headers get %s', async (cookies, outcome) => {
+  const app = await serveApp({ cookies });
+  const headers = await loginAs(app.sessions, ADA);
+  await app.sessions.refreshAll('ada');
+  expect(await app.device(headers).use()).toBe(outcome);
+});
+
 test('mistakes are named', async () => {
   const { sessions, guard } = await serveApp();
   await expect(loginAs(sessions, {})).rejects.toThrow('"sub"');
