@@ -14,8 +14,12 @@ import { loginPage, messagePage } from './views/public';
 
 const showRefusal: ErrorRequestHandler = (error: unknown, req, res, next) => {
   if (!(error instanceof JwtError)) return next(error);
+  const wantsPage = req.accepts('json', 'html') === 'html';
+  // The second half of a double click finds that the first has changed the login already.
+  if (wantsPage && req.method === 'POST' && error.code === 'token_expired')
+    return res.redirect(303, '/');
   res.status(error.status).set(error.headers);
-  if (req.accepts('json', 'html') === 'html') show(res, messagePage('Sorry', error.message));
+  if (wantsPage) show(res, messagePage('Sorry', error.message));
   else res.json(error);
 };
 

@@ -38,7 +38,7 @@ function followBody({ req }: Context): void {
   Object.defineProperty(req, 'raw', {
     get: () => raw,
     set(replacement: Request) {
-      shareState(raw, replacement);
+      for (const view of [replacement, replacement.headers]) shareState(raw, view);
       raw = replacement;
     },
   });

@@ -113,15 +113,14 @@ function toSessions(options: SessionOptions<unknown>): Sessions {
     async start(given, req, res, fourth: unknown) {
       const claims = checkPlainClaims(given, 'The claims');
       // A missing request is tolerated: `start` then only warns.
-      return withResponse('start(claims, req, res)', viewOf(req), res, async (exchange) => {
-        const checked = startOptionsIn(fourth);
-        return flow.start(
+      return withResponse('start(claims, req, res)', viewOf(req), res, async (exchange) =>
+        flow.start(
           claims,
-          checked,
+          startOptionsIn(fourth),
           exchange,
-          await core.cookies?.forNewLogin(exchange.request),
-        );
-      });
+          await flow.deliveryFor(exchange.request),
+        ),
+      );
     },
     async update(given, req, res) {
       const changes = checkPlainClaims(given, 'The changes');

@@ -304,7 +304,7 @@ function keepPrivate({ req: { url = '' }, outgoing }: RequestCheck, token: strin
  * come from a cookie, since an app's own extractor may read a cookie session. A request that passed
  * with no token had its cookies renewed.
  */
-export function cameByCookie(
+function cameByCookie(
   { headers, url }: Partial<IncomingMessage>,
   token: string | undefined,
 ): boolean {

@@ -40,6 +40,8 @@ export interface AuthContext {
   token?: string | undefined;
   /** The new access token, if this request has renewed its cookies. */
   renewed?: string | undefined;
+  /** The Cookie header as the guard saw it. Later middleware may remove the header. */
+  cookie: string | undefined;
   verified: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
@@ -54,6 +56,10 @@ export interface AuthContext {
 const THIS_COPY = Symbol('copy');
 
 type Found = Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user' | 'exchange'>;
+
+function cookieOf({ request }: Exchange): string | undefined {
+  return (request as Partial<IncomingMessage>).headers?.cookie;
+}
 
 export function addContext(guard: RuleSettings, found: Found): void {
   const { request, part } = found.exchange;
@@ -70,6 +76,7 @@ function addTo(holder: object, guard: RuleSettings, found: Found): void {
     copy: THIS_COPY,
     token,
     renewed,
+    cookie: cookieOf(exchange),
     verified,
     user,
     call: undefined,
@@ -93,6 +100,15 @@ function findLatest(req: object, test: (context: AuthContext) => boolean): AuthC
   let context = latestContext(req);
   while (context && !test(context)) context = context.earlier;
   return context;
+}
+
+/** The records of all guards that have passed a token of this request, latest first. */
+export function passesOf(req: object): AuthContext[] {
+  const passes: AuthContext[] = [];
+  for (let context = latestContext(req); context; context = context.earlier) {
+    if (context.verified) passes.push(context);
+  }
+  return passes;
 }
 
 /** Whether a guard's middleware has put the user of this token on the request, under this name. */
@@ -130,7 +146,8 @@ export function recordCall(
   const latest = state.context as AuthContext | undefined;
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};
-  state.context = { guard, copy: THIS_COPY, token, verified, user, call, earlier, exchange };
+  const found = { token, cookie: cookieOf(exchange), verified, user, exchange };
+  state.context = { guard, copy: THIS_COPY, ...found, call, earlier };
 }
 
 /** The record of this guard's latest `verifyRequest`. */

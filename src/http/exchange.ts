@@ -48,7 +48,7 @@ export interface Outgoing {
   onClose(listener: () => void): void;
 }
 
-/** The cookies of a renewal. */
+/** The cookies of a renewal, or of a change to a login. */
 export interface Offer {
   cookies: readonly string[];
   /**

@@ -98,6 +98,8 @@ function toView(holder: object, all: Headers, method: string, target: string): I
 /** A request as extractors and callbacks read it: with Node's `method`, `url` and `headers`. */
 export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
   if (!isFetchRequest(req)) return req;
+  // The app may later give only the `Headers`, which must lead to what the guards have found.
+  shareState(req, req.headers);
   const [view, body] = [toView(req, req.headers, req.method, req.url), fieldsRead.get(req)];
   if (body) Object.assign(view, { body });
   return Object.defineProperty(view, 'original', { value: req });

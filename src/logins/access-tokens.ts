@@ -70,6 +70,9 @@ export function createTokenReader(verifying: VerifierOptions<never>): ReadToken 
   };
 }
 
+/** The times of a token that another stands in for. The other is no younger, and lasts no longer. */
+export type Inherited = Pick<Claims, 'iat' | 'exp'>;
+
 /** Signs the access tokens of logins, and keeps their claims from one to the next. */
 export class AccessTokens {
   readonly #sign: SignToken;
@@ -89,19 +92,20 @@ export class AccessTokens {
     this.#hasIssuer = Boolean(options.issuer);
   }
 
-  /** An `exp` in the claims counts only if it is still to come. `latestExp` counts even if not. */
+  /** An `exp` in the claims counts only if it is still to come. The limits count even if they are past. */
   async sign(
     claims: Claims,
-    { maxSeconds, latestExp = Infinity }: { maxSeconds: number; latestExp?: number | undefined },
+    { maxSeconds, inherited }: { maxSeconds: number; inherited: Inherited | undefined },
     req: IncomingMessage,
   ): Promise<SignedToken> {
     const now = Math.floor(this.#clock() / 1000);
     const asked = Number(claims.exp) - now;
     const expiresIn = Math.min(this.#lifetime, maxSeconds, asked > 0 ? asked : Infinity);
     const given = this.#withinOptions(claims);
-    const signed = await (latestExp === Infinity
-      ? this.#sign(given, { expiresIn }, req)
-      : this.#sign({ ...given, exp: Math.min(now + Math.ceil(expiresIn), latestExp) }, {}, req));
+    const exp = Math.min(now + Math.ceil(expiresIn), inherited?.exp ?? Infinity);
+    const signed = await (inherited || expiresIn <= 0
+      ? this.#sign({ ...given, iat: inherited?.iat, exp }, {}, req)
+      : this.#sign(given, { expiresIn }, req));
     this.checkFits(signed.token);
     if (signed.token.length <= DEFAULT_MAX_TOKEN_LENGTH) return signed;
     throw new ConfigError(

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ConfigError, JwtError } from '../base/errors';
 import { omit, pick, withoutUndefined } from '../base/values';
+import { warningOnce } from '../base/warnings';
 import { checkPlainClaims } from '../token/sign/payload';
 import type { Claims } from '../token/types';
 import { applyCustomClaims, type CustomClaims } from '../token/verify/custom-claims';
@@ -18,6 +19,8 @@ const REFUSES_OWN_OUTPUT =
 
 /** The option `customClaims` of `createSessions`, which checks claims whenever they are set. */
 export class ClaimsSchema {
+  readonly #warnOfRefusal = warningOnce('claims_refused');
+
   constructor(
     private readonly custom: CustomClaims<unknown> | undefined,
     private readonly accessTokens: AccessTokens,
@@ -41,10 +44,10 @@ export class ClaimsSchema {
   /** Checks claims at a refresh. They may be from before the schema, so a new login is the cure. */
   async checkRefreshed(claims: Claims): Promise<Claims> {
     if (!this.custom) return claims;
-    return this.#apply(
-      claims,
-      (detail, cause) => new JwtError('refresh_invalid', { detail, cause }),
-    );
+    return this.#apply(claims, (detail, cause) => {
+      this.#warnOfRefusal(`A refresh was refused, so its user must log in again. ${detail}`);
+      return new JwtError('refresh_invalid', { detail, cause });
+    });
   }
 
   async #apply(

@@ -6,7 +6,7 @@ import { isText, typeName } from '../base/values';
 import { checkPlainClaims } from '../token/sign/payload';
 import type { SignedToken } from '../token/sign/signer';
 import type { Claims } from '../token/types';
-import { COUNTER_CLAIM, VERSION_CLAIM, type AccessTokens } from './access-tokens';
+import { COUNTER_CLAIM, VERSION_CLAIM, type AccessTokens, type Inherited } from './access-tokens';
 import { Audiences } from './audiences';
 import type { ClaimsSchema } from './claims-schema';
 import { namesOf, type Emit, type Named } from './events';
@@ -142,13 +142,13 @@ export class LoginLifecycle {
     login: Signable,
     now: number,
     req: IncomingMessage,
-    latestExp?: number,
+    inherited?: Inherited,
   ): Promise<Issued> {
     const { accessTokens } = this.parts;
     // An `exp` from either person's claims shortens the token of an impersonation.
     const asked = [own.exp, acting?.exp].map(Number).filter((exp) => exp > now / 1000);
     const claims = acting ? { ...acting, exp: Math.min(...asked) } : own;
-    const access = await this.signAccessToken(claims, login, now, req, latestExp);
+    const access = await this.signAccessToken(claims, login, req, inherited);
     const hasExp = own.exp !== undefined || acting?.exp !== undefined;
     const stored = {
       claims: accessTokens.pack(own),
@@ -162,16 +162,16 @@ export class LoginLifecycle {
   signAccessToken(
     claims: Claims,
     login: Signable,
-    now: number,
     req: IncomingMessage,
-    latestExp?: number,
+    inherited?: Inherited,
   ): Promise<SignedToken> {
     const counter = this.parts.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
-    const maxSeconds = maxAccessSeconds(this.parts.policy, login, now);
+    // Reads the clock anew, since the time that `onRefresh` took must not be added to the login.
+    const maxSeconds = maxAccessSeconds(this.parts.policy, login, this.parts.clock());
     const aud = this.audiences.forToken(claims.aud, login.audiences);
     return this.parts.accessTokens.sign(
       { ...claims, aud, sid: login.id, ...counter, [VERSION_CLAIM]: login.claimsVersion },
-      { maxSeconds, latestExp },
+      { maxSeconds, inherited },
       req,
     );
   }

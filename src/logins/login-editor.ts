@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import { toMilliseconds, type Duration } from '../base/duration';
 import { ConfigError, JwtError } from '../base/errors';
+import { attempt, type MaybePromise } from '../base/maybe-async';
 import { omit, pick, withoutUndefined } from '../base/values';
 import type { SignedToken } from '../token/sign/signer';
 import type { Claims } from '../token/types';
@@ -12,7 +13,13 @@ import { checkIsCurrent, loginEnded } from './login-check';
 import { asActing } from './next-claims';
 import type { Outdating } from './outdating';
 import { belongsTo, passedLimit } from './policy';
-import { nextVersion, type Acting, type Login, type SessionClaims } from './record';
+import {
+  givesSameTokens,
+  nextVersion,
+  type Acting,
+  type Login,
+  type SessionClaims,
+} from './record';
 import type { RefreshParts } from './refresh';
 
 /** The claims that say whose login it is, since when and until when, and how it is restricted. */
@@ -113,10 +120,19 @@ export class LoginEditor {
     return edited;
   }
 
+  /** Whether an edit's login is alive and has the edit's claims. A store that fails is no evidence. */
+  stillHolds({ login }: Edited): MaybePromise<boolean> {
+    return attempt(
+      () => this.parts.logins.find(login.id),
+      (found) => found !== undefined && givesSameTokens(found, login),
+      () => true,
+    );
+  }
+
   /**
-   * Stores an edit, unless the shown token is outdated or becomes so first. The new token expires
-   * with the shown one at the latest. Otherwise edit after edit would keep a client logged in with
-   * no refresh, and so with no rotation and no `onRefresh`.
+   * Stores an edit, unless the shown token is outdated or becomes so first. The new token has the
+   * shown one's age, and expires with it at the latest. Otherwise edit after edit would keep a client
+   * logged in with no refresh, and so with no rotation and no `onRefresh`.
    */
   async #edit({ req, shown }: Asker, edit: (login: Login) => Promise<Edit>): Promise<Edited> {
     const { logins, lifecycle, clock } = this.parts;
@@ -125,8 +141,8 @@ export class LoginEditor {
       this.#checkMayEdit(read, shown);
       const [{ claims, acting }, tokenVersion] = [await edit(read), nextVersion(read)];
       const signable = { ...read, acting, claimsVersion: tokenVersion, counter: counterOf(shown) };
-      const latestExp = Math.min(shown.exp ?? Infinity, read.claimsExp ?? Infinity);
-      const issued = await lifecycle.issue(claims, signable, clock(), req, latestExp);
+      const exp = Math.min(shown.exp ?? Infinity, read.claimsExp ?? Infinity);
+      const issued = await lifecycle.issue(claims, signable, clock(), req, { iat: shown.iat, exp });
       access = issued.access;
       const claimsExp = issued.stored.claimsExp ?? read.claimsExp;
       return { ...read, ...issued.stored, claimsExp, tokenVersion };

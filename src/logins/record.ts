@@ -136,14 +136,18 @@ export function storedClaimsOf(login: StoredClaims): StoredClaims {
   return { claims, claimsExp, claimsVersion, acting };
 }
 
-/** Whether two states of a login give the same access tokens, and accept the same ones. */
-export function isSameState(one: Login, other: Login): boolean {
+/** Whether two states of a login give the same access tokens. */
+export function givesSameTokens(one: Login, other: Login): boolean {
   return (
     one.claims === other.claims &&
     one.acting?.claims === other.acting?.claims &&
-    one.claimsVersion === other.claimsVersion &&
-    one.tokenVersion === other.tokenVersion
+    one.claimsVersion === other.claimsVersion
   );
+}
+
+/** Whether two states of a login give the same access tokens, and accept the same ones. */
+export function isSameState(one: Login, other: Login): boolean {
+  return givesSameTokens(one, other) && one.tokenVersion === other.tokenVersion;
 }
 
 /** Whether `refreshAll` has run since the claims were made. */

@@ -279,7 +279,7 @@ export class Refresher {
     const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
     if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };
     const claims = { ...this.parts.accessTokens.unpack(login), exp, jti: access.claims.jti };
-    const signed = await this.parts.lifecycle.signAccessToken(claims, login, now, req);
+    const signed = await this.parts.lifecycle.signAccessToken(claims, login, req);
     return { ...refreshed, access: signed, isOutdated: false };
   }
 }

@@ -3,8 +3,11 @@ import type { SessionClaims } from '../logins/record';
 
 // The types of a login's claims. `T` is the output of `customClaims`, and `unknown` without it.
 
-/** The claims that a login can have besides those of the schema. */
-interface StandardClaims {
+/**
+ * The claims that a login can have besides those of the schema. It is no interface, since an app's
+ * own declarations could not name one that is not exported.
+ */
+type StandardClaims = {
   iss?: string;
   aud?: string | string[];
   exp?: number;
@@ -17,7 +20,7 @@ interface StandardClaims {
   cnf?: Record<string, unknown>;
   act?: { sub: string };
   sid?: string;
-}
+};
 
 /** `T` with `sub` and the standard claims. Where `T` names one of those, its own type counts. */
 type WithStandard<T> = T extends unknown

@@ -1,22 +1,25 @@
 import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../base/errors';
-import { cameByCookie } from '../guard/check-request';
 import { isRefused, type AuthContext } from '../guard/context';
 import { addChallenge } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
+import { emptyRequest } from '../http/requests';
 import { versionOf } from '../logins/access-tokens';
+import { isOutdatedToken } from '../logins/login-check';
 import type { Asker, Edited, LoginEditor } from '../logins/login-editor';
 import type { SessionClaims } from '../logins/record';
 import type { SessionCookies } from './cookies';
-import { accessFields, type SessionResponse } from './delivery';
+import { accessFields, type Delivery, type SessionResponse } from './delivery';
 import type { Pages } from './pages';
 import { findSessionContext } from './passed-login';
+import type { Renewal } from './renewal';
 
 interface EditParts {
   editor: LoginEditor;
   cookies: SessionCookies | undefined;
   pages: Pages | undefined;
+  renewal: Renewal | undefined;
 }
 
 /** Runs `update` and the calls for impersonation for a request, and sends the new access token. */
@@ -34,23 +37,53 @@ export class EditFlow {
   ): Promise<SessionResponse> {
     const { request: req, outgoing } = exchange;
     const context = this.#contextOf(call, req);
-    // The token goes back as it came, so a script never gets one for a cookie that it cannot read.
-    const isInCookie = context.renewed !== undefined || cameByCookie(req, context.token);
-    const cookies = isInCookie ? this.parts.cookies : undefined;
+    const cookies = this.#deliveryFor(context);
     // Marks the response first, so that nothing is changed if the response cannot take the token.
     outgoing.sendTokens([]);
     try {
       // The guard has checked the origin, unless an extractor of the app's own has read the cookie.
       await cookies?.refuseCrossOrigin(req);
-      const { access, login } = await edit({ req, shown: this.#shownBy(context, req) });
-      this.#given.set(req, access.claims as SessionClaims);
-      outgoing.sendTokens(cookies?.accessLinesFor(access, login) ?? []);
+      const edited = await edit({ req, shown: this.#shownBy(context, req) });
+      this.#given.set(req, edited.access.claims as SessionClaims);
+      if (cookies) this.#setCookie(edited, cookies, exchange, context.exchange);
       const next = cookies && this.parts.pages?.afterLogin(req);
-      return { ...accessFields(access, cookies), ...(next && { next }) };
+      return { ...accessFields(edited.access, cookies), ...(next && { next }) };
     } catch (thrown) {
+      if (cookies && isOutdatedToken(thrown)) await this.#renew(context, thrown);
       addChallenge(thrown, context.guard, exchange);
       throw thrown;
     }
+  }
+
+  /** The token goes back as it came, so a script never gets one for a cookie that it cannot read. */
+  #deliveryFor({ token, renewed, cookie }: AuthContext): Delivery {
+    const { cookies } = this.parts;
+    const sent = cookies?.read(Object.assign(emptyRequest(), { headers: { cookie } })).access;
+    return renewed !== undefined || sent?.includes(token as string) ? cookies : undefined;
+  }
+
+  /**
+   * The guard's adapter sees the response leave, and takes the cookie back if the login has ended or
+   * changed by then. A late cookie would overwrite that of the browser's next login.
+   */
+  #setCookie(edited: Edited, cookies: SessionCookies, own: Exchange, { outgoing }: Exchange): void {
+    const lines = cookies.accessLinesFor(edited.access, edited.login);
+    own.outgoing.sendTokens(lines);
+    if (!outgoing.canCarryCookies()) return;
+    outgoing.offerTokens({
+      cookies: lines,
+      confirm: async () => ((await this.parts.editor.stillHolds(edited)) ? lines : []),
+      cookieHeader: () => cookies.headerWith(own.request, lines),
+    });
+  }
+
+  /**
+   * Lets the browser's next try succeed. A guard that does not ask the store would pass the outdated
+   * cookie again and again, and never renew it.
+   */
+  async #renew({ token, renewed, exchange }: AuthContext, thrown: unknown): Promise<void> {
+    if (!exchange.outgoing.canCarryCookies()) return;
+    await this.parts.renewal?.renew(exchange, { token: renewed ?? (token as string), thrown });
   }
 
   #contextOf(call: string, req: IncomingMessage): AuthContext {
@@ -58,7 +91,8 @@ export class EditFlow {
     if (context && !isRefused(context)) return context;
     throw new ConfigError(
       `sessions.${call} needs a request that a guard of the same sessions has passed. Mount ` +
-        'sessions.middleware() before the route, or first await guard.verifyRequest(req).',
+        'sessions.middleware() before the route, or first await guard.verifyRequest(req). ' +
+        'A socket has no response for the new token, so make the call from an HTTP route.',
     );
   }
 

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers';
+import { passesOf } from '../guard/context';
 import type { Exchange } from '../http/exchange';
 import { fieldsRead, messageOf } from '../http/requests';
 
@@ -30,13 +31,17 @@ function isUpload(req: IncomingMessage): boolean {
   return isStillComing || Number(headers['content-length']) > MAX_PROMPT_BODY_BYTES;
 }
 
-/** Says why a replaced token in this request is no sign of theft, if it is not. */
-export async function whyLate({
-  request: req,
-  outgoing,
-  isKept,
-}: Exchange): Promise<string | undefined> {
+/**
+ * Says why a replaced token in this request is no sign of theft, if it is not. `refused` is the
+ * access token that a renewal replaces.
+ */
+export async function whyLate(
+  { request: req, outgoing, isKept }: Exchange,
+  refused: string | undefined,
+): Promise<string | undefined> {
   if (isKept) return 'its cookies are as old as its connection';
+  if (refused !== undefined && passesOf(req).some(({ token }) => token === refused))
+    return 'an earlier guard has passed it, and other tabs may have renewed since';
   // Waits two turns: a process that wakes from a pause reads the request first, and the hang-up
   // next.
   await nextTurn();

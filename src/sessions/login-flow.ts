@@ -75,6 +75,12 @@ export class LoginFlow {
     });
   }
 
+  /** A request that `identify` has spared the origin check gets no cookies, whatever `when` says now. */
+  async deliveryFor(req: IncomingMessage): Promise<Delivery> {
+    if (isObject(req) && this.#isCookieless.get(req)) return undefined;
+    return this.parts.cookies?.forNewLogin(req);
+  }
+
   async start(
     claims: Claims,
     options: StartOptions,

@@ -1,11 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { isObject } from '../base/values';
-import { checkedOneOf, findCounting, type AuthContext } from '../guard/context';
+import { checkedOneOf, findCounting, passesOf, type AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { versionOf } from '../logins/access-tokens';
 import type { LoginParts } from '../logins/parts';
 import type { Claims } from '../token/types';
+import type { Verified } from '../token/verify/verify-token';
 
 /** The record that a guard of these sessions has left on the request. */
 export function findSessionContext(
@@ -26,13 +27,16 @@ export async function refuseLoginOfImpersonated(
   { sub }: Claims,
   req: IncomingMessage,
 ): Promise<void> {
-  const shown = isObject(req) ? findSessionContext(parts, req)?.verified?.parsed.claims : undefined;
-  if (shown?.act === undefined || versionOf(shown) === undefined || shown.sub !== sub) return;
-  // Only the record can tell an `act` of the app's own from an impersonation, whose login may have
-  // been stopped or ended by now.
-  const login = await parts.logins.find(shown.sid);
-  if (login && login.subject === sub && !login.acting) return;
-  throw new JwtError('forbidden', {
-    message: 'An impersonation cannot start a login for the person whom it acts as.',
-  });
+  // Every guard counts, since the app may have taken `sub` from any of them.
+  for (const { verified } of isObject(req) ? passesOf(checkedOneOf(req)) : []) {
+    const shown = (verified as Verified).parsed.claims;
+    if (shown.act === undefined || versionOf(shown) === undefined || shown.sub !== sub) continue;
+    // Only the record can tell an `act` of the app's own from an impersonation, whose login may
+    // have been stopped or ended by now.
+    const login = await parts.logins.find(shown.sid);
+    if (login && login.subject === sub && !login.acting) continue;
+    throw new JwtError('forbidden', {
+      message: 'An impersonation cannot start a login for the person whom it acts as.',
+    });
+  }
 }

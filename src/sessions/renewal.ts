@@ -58,7 +58,7 @@ export function createRenewal(cookies: SessionCookies, parts: RenewalParts): Ren
       return andThen(tokensIn(sent, req), async ({ refresh }) => {
         if (refresh === undefined || (refused && !(await givesWay(refused, refresh))))
           return undefined;
-        return sender.renew(refresh, exchange);
+        return sender.renew(refresh, exchange, refused?.token);
       });
     },
 

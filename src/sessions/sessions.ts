@@ -56,6 +56,7 @@ export function createSessionCore(settings: SessionSettings): SessionCore {
     logout: new Logout(logins, cookies),
   };
   const flow = new LoginFlow(parts);
+  const renewal = cookies?.accessName ? createRenewal(cookies, parts) : undefined;
 
   async function logOut(exchange: Exchange): Promise<Reply> {
     await parts.logout.end(exchange);
@@ -70,8 +71,8 @@ export function createSessionCore(settings: SessionSettings): SessionCore {
   return {
     ...parts,
     flow,
-    editFlow: new EditFlow(parts),
-    renewal: cookies?.accessName ? createRenewal(cookies, parts) : undefined,
+    editFlow: new EditFlow({ ...parts, renewal }),
+    renewal,
     handlers: {
       login: postRoute({ errorHandler, pageFor: flow.pageFor }, (one) => flow.logIn(one)),
       refresh: postRoute({ errorHandler }, refreshRoute(parts)),

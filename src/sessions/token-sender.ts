@@ -15,8 +15,13 @@ import type { SessionCookies } from './cookies';
 import { sendTokens, type Delivery, type SessionResponse } from './delivery';
 import { whyLate } from './late-requests';
 
-export function presenterOf(exchange: Exchange, takesNewToken: boolean): Presenter {
-  return { req: exchange.request, takesNewToken, whyLate: () => whyLate(exchange) };
+/** `refused` is the access token that a renewal replaces. */
+export function presenterOf(
+  exchange: Exchange,
+  takesNewToken: boolean,
+  refused?: string,
+): Presenter {
+  return { req: exchange.request, takesNewToken, whyLate: () => whyLate(exchange, refused) };
 }
 
 /**
@@ -47,7 +52,8 @@ export class TokenSender {
   /** Refreshes for the refresh route, which sends the new tokens at once. */
   async refresh(token: string, exchange: Exchange, cookies: Delivery): Promise<SessionResponse> {
     const { request, outgoing } = exchange;
-    const use = this.#earlierUse(token, request) ?? (await this.#use(token, exchange, true));
+    const use =
+      this.#earlierUse(token, request) ?? (await this.#use(token, presenterOf(exchange, true)));
     const refreshed = outgoing.isClientGone() ? use.refreshed : await this.#confirm(use);
     return sendTokens(refreshed, outgoing, cookies);
   }
@@ -56,8 +62,8 @@ export class TokenSender {
    * Renews for a guard, and gives the new access token. The grace starts only when the response is
    * sent, since the route may be slow and the client has the old refresh token until then.
    */
-  renew(token: string, exchange: Exchange): Promise<string> {
-    const start = (): Promise<string> => this.#renewInTurn(token, exchange);
+  renew(token: string, exchange: Exchange, refused: string | undefined): Promise<string> {
+    const start = (): Promise<string> => this.#renewInTurn(token, exchange, refused);
     const renewal = this.#renewing.get(exchange.request)?.then(start, start) ?? start();
     this.#renewing.set(exchange.request, renewal);
     return renewal;
@@ -73,11 +79,15 @@ export class TokenSender {
     });
   }
 
-  async #renewInTurn(token: string, exchange: Exchange): Promise<string> {
+  async #renewInTurn(
+    token: string,
+    exchange: Exchange,
+    refused: string | undefined,
+  ): Promise<string> {
     const { request, outgoing } = exchange;
     const earlier = this.#earlierUse(token, request);
     if (earlier) return earlier.refreshed.access.token;
-    const use = await this.#use(token, exchange, outgoing.canCarryCookies());
+    const use = await this.#use(token, presenterOf(exchange, outgoing.canCarryCookies(), refused));
     if (outgoing.canCarryCookies()) outgoing.offerTokens(this.#offer(use));
     return use.refreshed.access.token;
   }
@@ -112,8 +122,8 @@ export class TokenSender {
     };
   }
 
-  async #use(token: string, exchange: Exchange, takesNewToken: boolean): Promise<Use> {
-    const [req, presenter] = [exchange.request, presenterOf(exchange, takesNewToken)];
+  async #use(token: string, presenter: Presenter): Promise<Use> {
+    const { req } = presenter;
     const refreshed = await this.refresher.refresh(token, presenter).catch((thrown: unknown) => {
       throw this.cookies ? this.cookies.explainRefusal(thrown, token, req) : thrown;
     });

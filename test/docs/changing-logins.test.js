@@ -79,6 +79,18 @@ describe.each(EXPRESSES)('organisations, on Express %i', (version, express) => {
     await ada('GET /orgs/acme/projects').expect(200, /"role":"member"/);
   });
 
+  test('the form that loses a double click leads home', async () => {
+    const { logIn, members } = await serve();
+    const ada = await logIn('ada');
+    jest.spyOn(members, 'roleOf').mockImplementationOnce(async () => {
+      await ada('POST /switch', { org: 'zeta' }).expect(200);
+      return 'member';
+    });
+    await ada('POST /switch', { org: 'zeta' }).accept('html').expect(303).expect('Location', '/');
+    await ada('GET /orgs/zeta/projects').expect(200);
+    await ada('POST /switch', { org: 'other' }).accept('html').expect(403);
+  });
+
   test('the rule on the loaded user says why it refuses', async () => {
     const { logIn } = await serve();
     await (await logIn('ada'))('POST /orgs').expect(200);

@@ -45,6 +45,12 @@ describe.each(EXPRESSES)('on Express %i', (version, express) => {
     await me(next).expect(401);
   });
 
+  test('an old token that never expires is moved', async () => {
+    const { me, refreshed, rows } = await serve();
+    rows.get('old').expiresAt = new Date('9999-12-31');
+    await me(await refreshed({ refreshToken: 'old' })).expect(200);
+  });
+
   test('a moved login is not recent, and ends when the old token would have', async () => {
     const { advance, me, post, recent, refreshed } = await serve();
     advance(DAY);

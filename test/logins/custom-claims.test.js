@@ -1,6 +1,7 @@
 const { z } = require('zod');
 const { createSessions } = require('jwtgate');
 const { mistakeIn, outcomeOf, serveApp } = require('../support/devices');
+const { captureWarnings } = require('../support/tokens');
 const { jwt, mistake } = require('../support/tokens');
 
 const ROLE = z.enum(['staff', 'member']);
@@ -104,7 +105,12 @@ test('claims that fail after onRefresh are refresh_invalid, and the login lives 
   const ada = await app.logIn();
   const before = app.recordOf(ada);
   app.roles.ada = 'king';
+  const warnings = captureWarnings();
   expect(outcomeOf(await ada.refresh())).toBe('401 refresh_invalid');
+  await ada.refresh();
+  expect(warnings).toMatchObject([
+    { code: 'claims_refused', message: expect.stringContaining('role') },
+  ]);
   expect([app.recordOf(ada), await ada.use()]).toEqual([before, 'ok']);
   app.roles.ada = 'member';
   expect(outcomeOf(await ada.refresh())).toBe('200');

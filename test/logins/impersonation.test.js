@@ -1,6 +1,8 @@
 // Ada and Cy are staff. Bo is the customer as whom they act.
-const { requireAuthentication } = require('jwtgate');
+const { jwtMiddleware, requireAuthentication } = require('jwtgate');
+const { toFetch } = require('jwtgate/fetch');
 const { maxAgesOf, mistakeIn, outcomeOf, serveApp } = require('../support/devices');
+const { jwt } = require('../support/tokens');
 
 const BO = { sub: 'bo', role: 'member' };
 const ACT = { sub: 'ada' };
@@ -374,5 +376,46 @@ describe('in a race', () => {
     expect(outcomeOf(answer)).toBe('401 token_expired');
     await tab.refresh();
     expect([tab.claims.sub, tab.claims.org]).toEqual(['bo', undefined]);
+  });
+});
+
+describe('a login of the other person cannot be started', () => {
+  const anonymous = {
+    extractor: () => undefined,
+    credentialsOptional: true,
+    userProperty: 'other',
+  };
+
+  test.each([
+    ['the session guard', ({ guard }) => [guard]],
+    ['a later, anonymous guard', (app) => [app.guard, app.sessions.middleware(anonymous)]],
+    ['jwtMiddleware', ({ clock }) => [jwtMiddleware({ ...jwt, now: clock.now })]],
+    ['a guard of other sessions', async (app) => [(await app.twin()).guard]],
+  ])('behind %s', async (_, guardsOf) => {
+    const { app, ada } = await acting();
+    const start = (req, res) => app.sessions.start(BO, req, res);
+    expect(outcomeOf(await ada.call(start, await guardsOf(app)))).toBe('403 forbidden');
+    expect(await app.sessions.list('bo')).toEqual([]);
+  });
+
+  test('with an acting cookie that one guard passes and the next renews, after the stop', async () => {
+    const { app, ada } = await acting({ cookies: true });
+    await ada.copy().stopImpersonating();
+    const guards = [app.sessions.middleware({ checkStore: false }), app.guard];
+    const answer = await ada.call((req, res) => app.sessions.start(BO, req, res), guards);
+    expect(outcomeOf(answer)).toBe('403 forbidden');
+  });
+
+  test('with only the Headers of a Fetch request, which do for the other calls', async () => {
+    const { app, ada } = await acting();
+    const run = (call) =>
+      toFetch(app.guard, async ({ headers }) => Response.json(await call(headers, new Headers())))(
+        new Request('https://app.test', {
+          headers: { authorization: `Bearer ${ada.accessToken}` },
+        }),
+      );
+    const started = run((...pair) => app.sessions.start(BO, ...pair));
+    await expect(started).rejects.toMatchObject({ code: 'forbidden' });
+    expect((await run((...pair) => app.sessions.stopImpersonating(...pair))).status).toBe(200);
   });
 });

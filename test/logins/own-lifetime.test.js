@@ -67,3 +67,25 @@ test('a value that is no lifetime is named, and starts no login', async () => {
   }
   expect(await app.sessions.list('ada')).toEqual([]);
 });
+
+test.each([
+  ['its own maxLifetime', {}, (ada) => ada.start({ sub: 'ada' }, { maxLifetime: 60 })],
+  ['the option maxLifetime', { maxLifetime: 60 }, (ada) => ada.logIn()],
+  [
+    'an impersonation',
+    {},
+    (ada) => ada.logIn().then(() => ada.impersonate(undefined, { maxLifetime: 60 })),
+  ],
+])('a slow onRefresh gives no token that outlasts %s', async (_, options, begin) => {
+  const app = await serveApp(options);
+  const [ada, end] = [app.device(), Math.floor(app.clock.now() / 1000) + 60];
+  await begin(ada);
+  const refreshTaking = (seconds) =>
+    app.interrupt(
+      () => ada.refresh(),
+      'onRefresh',
+      () => app.clock.advance(seconds),
+    );
+  expect([(await refreshTaking(40)).body.expires_in, ada.claims.exp]).toEqual([20, end]);
+  expect(outcomeOf(await refreshTaking(40))).toBe('401 refresh_invalid');
+});

@@ -167,6 +167,31 @@ describe('the login', () => {
 });
 
 describe('the new access token', () => {
+  test("is as old as the old one, so updates cannot dodge a guard's maxAge", async () => {
+    const { app, ada } = await loggedIn({}, { maxAge: '1m' });
+    const { iat } = ada.claims;
+    app.clock.advance(50);
+    await ada.update(SECOND);
+    await ada.impersonate();
+    await ada.stopImpersonating();
+    expect(ada.claims).toMatchObject({ iat, sid_version: 3 });
+    app.clock.advance(50);
+    expect(await ada.use()).toBe('token_expired');
+  });
+
+  test('stays in the cookie if the app has removed the Cookie header since the guard', async () => {
+    const { ada, switchOrg } = await loggedIn({ cookies: true });
+    const answer = await ada.call((req, res) => (delete req.headers.cookie, switchOrg(req, res)));
+    expect([answer.body, maxAgesOf(answer)]).toEqual([{ expires_in: 900 }, { access: 900 }]);
+  });
+
+  test("is in the body for a token from the app's own extractor, whatever other cookies came", async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    const guard = app.sessions.middleware({ extractor: () => ada.accessToken });
+    const answer = await app.device({ Cookie: 'AWSALB=1' }).call(switchOrg, [guard]);
+    expect([answer.body, maxAgesOf(answer)]).toEqual([bodyWith(900), {}]);
+  });
+
   test.each([
     ['no cookies', {}, bodyWith(600), {}],
     ["only: 'refresh'", { cookies: { only: 'refresh' } }, bodyWith(600), {}],
@@ -257,6 +282,19 @@ describe('an older access token', () => {
     expect((await old.seen()).org).toBe('first');
     expect(outcomeOf(await old.update({ org: 'third' }))).toBe('401 token_expired');
   });
+
+  test.each([false, '5m'])(
+    'in a cookie is renewed by the update that it fails, behind checkStore: %j',
+    async (checkStore) => {
+      const { app, ada } = await loggedIn({ cookies: true }, { checkStore });
+      const { commit } = await app.prepareElsewhere(ada, (tab) => tab.update({ plan: 'pro' }));
+      expect(await ada.use()).toBe('ok');
+      commit();
+      expect(outcomeOf(await ada.update(SECOND))).toBe('401 token_expired');
+      expect(outcomeOf(await ada.update(SECOND))).toBe('200');
+      expect(await ada.seen()).toMatchObject({ org: 'second', plan: 'pro' });
+    },
+  );
 
   test('is refused at once by a caching guard in this process', async () => {
     const { ada } = await loggedIn({}, { checkStore: '5s' });
@@ -416,6 +454,32 @@ describe('in a race', () => {
   });
 });
 
+describe.each([0, 900])('a late answer to an update, %i s after the login,', (seconds) => {
+  async function answerAfter(meanwhile) {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    app.clock.advance(seconds);
+    const slow = () => ada.call((req, res) => switchOrg(req, res).then(app.waiting(() => {})));
+    await app.interrupt(slow, 'handler', () => meanwhile(ada, app));
+    return ada.claims;
+  }
+
+  test("leaves the cookies of the browser's next login", async () => {
+    expect(await answerAfter((browser) => browser.logIn('bo'))).toMatchObject({ sub: 'bo' });
+  });
+
+  test('leaves the claims of a later update', async () => {
+    const claims = await answerAfter((browser) => browser.update({ org: 'third' }));
+    expect(claims).toMatchObject({ org: 'third', sid_version: 2 });
+  });
+
+  test.each([
+    ['refreshAll has run', (_, app) => app.sessions.refreshAll('ada')],
+    ['the store is down', (_, app) => (app.store.isDown = () => true)],
+  ])('sets its cookie if %s', async (_, meanwhile) => {
+    expect(await answerAfter(meanwhile)).toMatchObject({ org: 'second' });
+  });
+});
+
 describe('in a request that the guard has renewed', () => {
   test.each([{}, { reuseGrace: 0 }, { graceFrom: 'used' }])(
     'the browser gets the new refresh cookie and the updated access cookie, with %j',
@@ -458,6 +522,24 @@ describe('a second guard after the update', () => {
     await ada.use(app.guard, updating, app.sessions.middleware());
     expect(outcomeOf(await ada.refresh())).toBe('200');
     expect((await ada.seen()).org).toBe('second');
+  });
+});
+
+describe('a slow request raises no reuse alarm if another tab has renewed since its first guard', () => {
+  test.each([
+    ['a second guard', ({ sessions }) => sessions.middleware()],
+    ['an update', (app) => (req, res, next) => app.sessions.update(SECOND, req, res).catch(next)],
+  ])('at %s', async (_, stepOf) => {
+    const { app, ada } = await loggedIn({ cookies: true });
+    const wait = (req, res, next) => app.waiting(() => next())();
+    const slow = () => ada.use(app.guard, wait, stepOf(app));
+    const outcome = await app.interrupt(slow, 'handler', async () => {
+      await app.sessions.refreshAll('ada');
+      await ada.use();
+      app.clock.advance(60);
+    });
+    expect([outcome, await ada.use()]).toEqual(['refresh_invalid', 'ok']);
+    expect(app.onReuse).not.toHaveBeenCalled();
   });
 });
 

@@ -181,3 +181,13 @@ test('without when, a refresh token in the body is still answered in cookies', a
 test('a when that is no function stops the start-up', () => {
   expect(mistake(() => createSessions({ ...jwt, cookies: { when: false } }))).toContain('`when`');
 });
+
+test('start gives no cookies to a request that identify has spared the origin check', async () => {
+  const app = await serve({}, { when: jest.fn(() => true).mockReturnValueOnce(false) });
+  const path = app.mount([], async (req, res) => {
+    const { id } = await app.sessions.identify(req);
+    return app.sessions.start({ sub: id }, req, res);
+  });
+  const answer = await app.device(CROSS).send('post', path, { email: 'ada', password: 'right' });
+  expect(shapeOf(answer)).toEqual(IN_BODY);
+});

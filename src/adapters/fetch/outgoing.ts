@@ -134,8 +134,11 @@ export class FetchOutgoing implements Outgoing {
     } else if (this.#caching && !headers.has('Cache-Control')) {
       headers.set('Cache-Control', this.#caching);
     }
-    if (this.#cookies.length + offered.length === 0) return;
-    const lines = [...withoutNamesOf(this.#cookies, headers.getSetCookie()), ...this.#cookies];
+    if (this.#cookies.length + this.#offers.length === 0) return;
+    // The app has copied the cookie of an update to its response, where it is still only an offer.
+    const unconfirmed = this.#offers.flatMap(({ cookies }) => cookies);
+    const own = headers.getSetCookie().filter((line) => !unconfirmed.includes(line));
+    const lines = [...withoutNamesOf(this.#cookies, own), ...this.#cookies];
     headers.delete('Set-Cookie');
     for (const line of [...lines, ...withoutNamesOf(lines, offered)])
       headers.append('Set-Cookie', line);
@@ -177,7 +180,11 @@ export class FetchOutgoing implements Outgoing {
 
   async #confirm(): Promise<string[]> {
     if (this.isClientGone()) return [];
-    return (await Promise.all(this.#offers.map((offer) => offer.confirm()))).flat();
+    const confirmed = await Promise.all(this.#offers.map((offer) => offer.confirm()));
+    return confirmed.reduce<string[]>(
+      (all, later) => [...withoutNamesOf(later, all), ...later],
+      [],
+    );
   }
 
   #close(): void {

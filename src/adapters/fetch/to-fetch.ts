@@ -15,6 +15,8 @@ import { FetchOutgoing } from './outgoing';
 
 /** What the callbacks of a guard or a route get as `req` for a Fetch `Request`. */
 export type RequestView = IncomingMessage & {
+  /** The headers under their lower-case names, and also through `get`, as in Fetch. */
+  headers: Pick<Headers, 'get'>;
   /** The `Request` itself. */
   original: Request;
   /** The body's fields, once a login, refresh or logout route has read them. */

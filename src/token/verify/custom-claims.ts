@@ -41,7 +41,7 @@ export const customClaimsCheck: Check = expecting(
 
 function toFailure({ message, path = [] }: Issue): Failure {
   const claim = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.');
-  const detail = `customClaims refused ${quote(claim)}: ${quote(message)}.`;
+  const detail = `customClaims refused ${claim ? quote(claim) : 'the claims'}: ${quote(message)}.`;
   return { claim, code: 'claim_invalid', detail };
 }
 

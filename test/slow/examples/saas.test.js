@@ -72,6 +72,19 @@ describeUnless(lackOf('chromium'), 'the SaaS example in Chromium, with JavaScrip
     expect([await oldTab.title(), outbox]).toEqual(['Sorry', []]);
   });
 
+  test('of two racing switches, the one that loses leads home', async () => {
+    const { url, tables } = await start();
+    const page = await visit(url, 'ada');
+    const otherTab = await page.context().newPage();
+    await otherTab.goto(url);
+    jest.spyOn(tables.store, 'replace').mockImplementationOnce(async (record) => {
+      await submit(otherTab, 'Switch to Globex');
+      return tables.store.replace(record);
+    });
+    await submit(page, 'Switch to Globex');
+    expect([await textOn(page), page.url()]).toEqual([expect.stringMatching(/^Globex/), `${url}/`]);
+  });
+
   test('a change of role counts at the next request, and logs nobody out', async () => {
     const { url, outbox } = await start();
     const [ada, bob] = [await visit(url, 'ada'), await visit(url, 'bob')];

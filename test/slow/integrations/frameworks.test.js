@@ -123,7 +123,7 @@ test('the guides compile, and run', { timeout: 180_000 }, async (t) => {
     ...programsOf('frameworks/fetch-handlers', 'fetch-handler', 'fetch-routes'),
     ...programsOf('frameworks/graphql', 'graphql'),
     ...programsOf('frameworks/hono', 'hono', 'hono-errors'),
-    ...programsOf('frameworks/nestjs', 'nest'),
+    ...programsOf('frameworks/nestjs', 'nest', 'nest-calls'),
     ...programsOf('frameworks/socket-io', 'socket'),
     ...programsOf('server-sent-events', 'events-express', 'events-fetch'),
   });

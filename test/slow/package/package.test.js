@@ -125,7 +125,9 @@ describe('the packed tarball', () => {
 
   test.each(COMPILERS)('compiles with %s and no @types/express', (compiler) => {
     expect(existsSync(join(cwd, 'node_modules/@types/express'))).toBe(false);
-    expect(compile(compiler, ['types.mts', 'typed-claims.mts'])).toBe('');
+    expect(compile(compiler, ['types.mts'])).toBe('');
+    const declaring = '--noEmit false --declaration --outDir out --module nodenext --skipLibCheck';
+    expect(compile(compiler, ['typed-claims.mts'], declaring)).toBe('');
     // As their originals', the types of the drop-ins need those of Express. Hono's need Hono.
     const imports = ENTRY_POINTS.filter((entry) => !/(-jwt|hono)$/.test(entry)).map(
       (entry) => `import '${entry}';`,

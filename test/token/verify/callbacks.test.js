@@ -38,7 +38,7 @@ describe('customClaims', () => {
     [() => new Error('no org'), 'threw: no org'],
     [() => Promise.reject(), 'threw: A callback threw a value that is not an Error'],
     [(claims) => claims.org.id, 'threw: Cannot read'],
-    [schemaGiving({ issues: [{ message: 'no' }] }), 'refused "": "no"'],
+    [schemaGiving({ issues: [{ message: 'no' }] }), 'refused the claims: "no"'],
     [schemaGiving({ issues: [], value: {} }), ''],
     [schemaGiving({}), 'returned undefined'],
   ])('refusal %# is claim_invalid', async (customClaims, detail) => {

@@ -241,6 +241,20 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
       json(({ pair }) => CHANGES.update(sessions, pair)),
     ),
     route(
+      'POST /slow/update',
+      [guard],
+      json(async ({ pair }) => {
+        const body = await CHANGES.update(sessions, pair);
+        await world.enter('updated');
+        return body;
+      }),
+    ),
+    route(
+      'POST /lax/update',
+      [sessions.middleware({ checkStore: false })],
+      json(({ pair }) => CHANGES.update(sessions, pair).catch(codeOf)),
+    ),
+    route(
       'POST /unguarded/update',
       json(({ pair }) => CHANGES.update(sessions, pair)),
     ),

@@ -60,6 +60,13 @@ async function testNest(t, app, platform) {
     await expectAnswer(new Browser(send).ask('POST /login', RIGHT), 401, 'token_missing');
   });
 
+  await t.test("sends the refusal of a controller's own call", async (t) => {
+    Object.assign(globalThis, { SupportModule: (await app.load('nest-calls')).SupportModule });
+    const send = await serve(t, ['providers:', 'imports: [SupportModule], providers:']);
+    const ada = await new Browser(send).logIn();
+    await expectAnswer(ada.ask('POST /stop-impersonating'), 403, 'forbidden');
+  });
+
   const throttler = '{ provide: APP_GUARD, useClass: ThrottlerGuard }';
   const imports = [
     'providers:',

@@ -1,6 +1,7 @@
 // What must compile, and what must not, in an app that gives `customClaims` to `createSessions`.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createSessions, type Guard, type SessionOptions, type Sessions } from 'jwtgate';
+import type { RequestView } from 'jwtgate/fetch';
 import { loginAs } from 'jwtgate/testing';
 import * as valibot from 'valibot';
 import { z } from 'zod';
@@ -104,3 +105,13 @@ withDefault.middleware().claims(req).plan satisfies string;
 const untyped: SessionOptions<{ id: string }> = { ...jwt, claims: ({ id }) => ({ sub: id, a: 1 }) };
 await createSessions(untyped).update({ anything: 1 }, req, res);
 createSessions<{ id: string }>({ ...jwt, onRefresh: (claims) => ({ ...claims, b: claims.a }) });
+
+// An app with `declaration: true` must be able to name the types of what it exports.
+export const guard = sessions.middleware();
+export const { tokens } = sessions;
+export const claimsOf = (request: Request) => guard.claims(request);
+export { sessions };
+
+sessions.middleware({
+  except: (view: RequestView) => view.headers.get('x-public') === view.headers.host,
+});

@@ -54,9 +54,23 @@ async function checkStored(model, { login, isRenewed }, before) {
   hold(version === needed, 'a record has version 2 only while it must', { version });
 }
 
+function checkNewToken(model, known, claims) {
+  const { plan, login, isRenewed } = known;
+  const { path, passed, org } = plan;
+  const sub = { '/update': passed.sub, '/impersonate': plan.other, '/stop': login.user }[path];
+  // An answer that also renews has the newest claims, which in a race may be a later call's.
+  const isOvertaken = model.isRacing && isRenewed;
+  const isDone = claims.sub === sub && (path === '/stop' || claims.org === org);
+  hold(isDone || isOvertaken, 'a call does what it says', claims);
+  hold(claims.exp <= passed.exp, 'a login is never lengthened', { claims, passed });
+  hold(claims.iat === passed.iat || isOvertaken, 'a login is never lengthened', { claims, passed });
+  const isDemoted = path === '/stop' && claims.role < (known.roles.get(login.user) ?? 0);
+  hold(!isDemoted, 'stopping does not bring a lost role back', claims);
+}
+
 async function checkAcknowledged(model, known, before) {
   const { plan, login, brought, isRenewed, facts } = known;
-  const { path, passed, org } = plan;
+  const { path, passed } = plan;
   hold(!errorOwed(plan), plan.mistake?.promise ?? NO_CHANGE, { ...facts, owed: errorOwed(plan) });
   hold(known.state !== 'ended', 'an ended login never gets in', facts);
   const shown = { token: isRenewed ? undefined : known.token, claims: passed };
@@ -65,17 +79,11 @@ async function checkAcknowledged(model, known, before) {
   hold(!isStale && !isSecond, 'an outdated token changes nothing', passed);
   login.changedFrom.add(passed.sid_version);
 
-  hold(brought.access_token, 'a token goes back the way it came', facts);
-  const claims = claimsIn(brought.access_token.value);
-  const sub = { '/update': passed.sub, '/impersonate': plan.other, '/stop': login.user }[path];
-  // An answer that also renews has the newest claims, which in a race may be a later call's.
-  const isOvertaken = model.isRacing && isRenewed;
-  const isDone = claims.sub === sub && (path === '/stop' || claims.org === org);
-  hold(isDone || isOvertaken, 'a call does what it says', claims);
-  hold(claims.exp <= passed.exp, 'a login is never lengthened', { claims, passed });
+  // A cookie is left out if a racing request has ended the login, or given it other claims.
+  const mayBeLeftOut = model.isRacing && plan.kind === 'browser';
+  hold(brought.access_token || mayBeLeftOut, 'a token goes back the way it came', facts);
   hold(isRenewed || !brought.refresh_token, 'a change gives no refresh token', facts);
-  const isDemoted = path === '/stop' && claims.role < (known.roles.get(login.user) ?? 0);
-  hold(!isDemoted, 'stopping does not bring a lost role back', claims);
+  if (brought.access_token) checkNewToken(model, known, claimsIn(brought.access_token.value));
 
   model.outdated.add({ ...EFFECTS[path](login, plan), index: plan.index, tokens: before.tokens });
   login.current.clear();

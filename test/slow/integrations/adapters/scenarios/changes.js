@@ -51,6 +51,28 @@ module.exports = [
     },
     setUps: ['bare'],
   },
+  ...[false, true].map((isRenewed) => ({
+    name: `a late answer to an update sets no cookie of an ended login, renewed: ${isRenewed}`,
+    async run({ see, ada, world }) {
+      await ada.logIn();
+      if (isRenewed) world.expireAccessTokens();
+      const paused = world.pause('updated');
+      const slow = ada.ask('POST /slow/update');
+      const resume = await paused;
+      await ada.copy().ask('POST /logout');
+      resume();
+      see(await slow, handled({ expires_in: 900 }, NO_STORE));
+    },
+  })),
+  {
+    name: 'an update that fails for an outdated cookie renews it, for the next try',
+    async run({ see, note, ada }) {
+      await ada.logIn();
+      await ada.copy().ask('POST /update');
+      note('the refusal', (await ada.ask('POST /lax/update')).body.refused, 'token_expired');
+      see(await ada.ask('POST /lax/update'), newAccessCookie(900));
+    },
+  },
   {
     name: 'refreshAll makes the guard renew the cookies',
     async run({ see, ada }) {

@@ -78,7 +78,8 @@ module.exports = [
     name: "Hono's default error handler sends a refusal of the handler's own call",
     async run({ see, ada }) {
       await ada.logIn();
-      see(await ada.ask('POST /hono/stop'), { status: 403 });
+      const challenge = is.bearer('insufficient_scope');
+      see(await ada.ask('POST /hono/stop'), is.refused(403, 'forbidden', { challenge }));
     },
   },
   {
