@@ -42,6 +42,8 @@ export interface AuthContext {
   renewed?: string | undefined;
   /** The Cookie header as the guard saw it. Later middleware may remove the header. */
   cookie: string | undefined;
+  /** When middleware passed a request with cookies, by the guard's clock. */
+  passedAt?: number | undefined;
   verified: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
@@ -70,13 +72,14 @@ export function addContext(guard: RuleSettings, found: Found): void {
 function addTo(holder: object, guard: RuleSettings, found: Found): void {
   const { token, renewed, verified, user, exchange } = found;
   const state = stateOf(holder);
-  const earlier = state.context as AuthContext | undefined;
+  const [earlier, cookie] = [state.context as AuthContext | undefined, cookieOf(exchange)];
   state.context = {
     guard,
     copy: THIS_COPY,
     token,
     renewed,
-    cookie: cookieOf(exchange),
+    cookie,
+    passedAt: cookie === undefined ? undefined : guard.clock(),
     verified,
     user,
     call: undefined,

@@ -55,6 +55,7 @@ export interface CookieSession {
 
 /** What sessions add to every guard of theirs. */
 export interface GuardLogins {
+  alwaysAsksStore: boolean;
   /** Throws unless the token's login is alive, and the token is not outdated. */
   check(claims: Claims, req: IncomingMessage): MaybePromise<unknown>;
   /** The app's option, which runs after `check`, and so sees only the tokens of live logins. */

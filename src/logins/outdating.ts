@@ -1,4 +1,6 @@
-import { FORMAT_VERSION, needsRefresh, newIdFor, nextVersion, type Acting } from './record';
+import { noteWrite } from './login-cache';
+import { FORMAT_VERSION, needsRefresh, newIdFor, nextVersion, ownerOfLogin } from './record';
+import type { Acting } from './record';
 import type { LoginRepository } from './repository';
 import type { Revocations } from './revocations';
 import { ownerFor, parseData, toStoreTime, type StoreAccess } from './store-access';
@@ -65,5 +67,7 @@ export class Outdating {
       // Racing calls share a write: another call has outdated the login since this one first read it.
       return tokenVersion > wanted && needsRefresh(login) ? login : { ...login, tokenVersion };
     });
+    // Even with nothing to write, a cache here may still hold an impersonation that was stopped elsewhere.
+    noteWrite(ownerOfLogin(id));
   }
 }

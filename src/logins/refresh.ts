@@ -53,6 +53,8 @@ export interface Presenter {
    * Whether the response can carry a new refresh token. If it cannot, the token is not replaced.
    */
   takesNewToken: boolean;
+  /** How long the app has had the request since a guard passed it. Other tabs may have renewed since. */
+  heldMs: number;
   /**
    * Why the request may be older than it looks, so that a replaced token in it is no sign of theft.
    */
@@ -185,8 +187,12 @@ export class Refresher {
     shownAt: number,
     presenter: Presenter,
   ): Promise<void> {
-    if (!isReused(login, counter, shownAt, this.parts.policy.graceMs)) return;
-    const why = await presenter.whyLate();
+    const isReusedAt = (time: number): boolean =>
+      isReused(login, counter, time, this.parts.policy.graceMs);
+    if (!isReusedAt(shownAt)) return;
+    const why = isReusedAt(shownAt - presenter.heldMs)
+      ? await presenter.whyLate()
+      : 'the token was still good when an earlier guard passed the request';
     if (why) {
       throw refreshInvalid(
         `The request has a replaced refresh token, but ${why}. ` +

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../base/errors';
 import { isRefused, type AuthContext } from '../guard/context';
+import type { GuardSettings } from '../guard/settings';
 import { addChallenge } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
-import { emptyRequest } from '../http/requests';
 import { versionOf } from '../logins/access-tokens';
 import { isOutdatedToken } from '../logins/login-check';
 import type { Asker, Edited, LoginEditor } from '../logins/login-editor';
@@ -45,7 +45,7 @@ export class EditFlow {
       await cookies?.refuseCrossOrigin(req);
       const edited = await edit({ req, shown: this.#shownBy(context, req) });
       this.#given.set(req, edited.access.claims as SessionClaims);
-      if (cookies) this.#setCookie(edited, cookies, exchange, context.exchange);
+      if (cookies) this.#setCookie(edited, cookies, exchange, context);
       const next = cookies && this.parts.pages?.afterLogin(req);
       return { ...accessFields(edited.access, cookies), ...(next && { next }) };
     } catch (thrown) {
@@ -57,32 +57,38 @@ export class EditFlow {
 
   /** The token goes back as it came, so a script never gets one for a cookie that it cannot read. */
   #deliveryFor({ token, renewed, cookie }: AuthContext): Delivery {
-    const { cookies } = this.parts;
-    const sent = cookies?.read(Object.assign(emptyRequest(), { headers: { cookie } })).access;
-    return renewed !== undefined || sent?.includes(token as string) ? cookies : undefined;
+    const isInCookie = renewed !== undefined || cookie?.includes(token as string);
+    return isInCookie ? this.parts.cookies : undefined;
   }
 
   /**
-   * The guard's adapter sees the response leave, and takes the cookie back if the login has ended or
-   * changed by then. A late cookie would overwrite that of the browser's next login.
+   * The guard's adapter sets the cookie if it can. It sees the response leave, so the cookie goes
+   * together with a renewal's, and cannot overwrite that of the browser's next login.
    */
-  #setCookie(edited: Edited, cookies: SessionCookies, own: Exchange, { outgoing }: Exchange): void {
-    const lines = cookies.accessLinesFor(edited.access, edited.login);
-    own.outgoing.sendTokens(lines);
-    if (!outgoing.canCarryCookies()) return;
-    outgoing.offerTokens({
-      cookies: lines,
-      confirm: async () => ((await this.parts.editor.stillHolds(edited)) ? lines : []),
-      cookieHeader: () => cookies.headerWith(own.request, lines),
-    });
+  #setCookie(edited: Edited, cookies: SessionCookies, own: Exchange, context: AuthContext): void {
+    const [lines, { outgoing }] = [
+      cookies.accessLinesFor(edited.access, edited.login),
+      context.exchange,
+    ];
+    if (outgoing.canCarryCookies()) {
+      return outgoing.offerTokens({
+        cookies: lines,
+        confirm: async () => ((await this.parts.editor.stillHolds(edited)) ? lines : []),
+        cookieHeader: () => cookies.headerWith(own.request, lines),
+      });
+    }
+    // A renewal that can set no cookies does not replace the refresh token, and so earns no token.
+    if (context.renewed === undefined && own.outgoing.canSetHeaders())
+      own.outgoing.sendTokens(lines);
   }
 
   /**
-   * Lets the browser's next try succeed. A guard that does not ask the store would pass the outdated
-   * cookie again and again, and never renew it.
+   * Lets the browser's next try succeed. A guard that does not always ask the store would pass the
+   * outdated cookie again and again, and never renew it.
    */
-  async #renew({ token, renewed, exchange }: AuthContext, thrown: unknown): Promise<void> {
-    if (!exchange.outgoing.canCarryCookies()) return;
+  async #renew({ guard, token, renewed, exchange }: AuthContext, thrown: unknown): Promise<void> {
+    if ((guard as GuardSettings).logins?.alwaysAsksStore || !exchange.outgoing.canCarryCookies())
+      return;
     await this.parts.renewal?.renew(exchange, { token: renewed ?? (token as string), thrown });
   }
 

@@ -31,17 +31,13 @@ function isUpload(req: IncomingMessage): boolean {
   return isStillComing || Number(headers['content-length']) > MAX_PROMPT_BODY_BYTES;
 }
 
-/**
- * Says why a replaced token in this request is no sign of theft, if it is not. `refused` is the
- * access token that a renewal replaces.
- */
-export async function whyLate(
-  { request: req, outgoing, isKept }: Exchange,
-  refused: string | undefined,
-): Promise<string | undefined> {
+/** Says why a replaced token in this request is no sign of theft, if it is not. */
+export async function whyLate({
+  request: req,
+  outgoing,
+  isKept,
+}: Exchange): Promise<string | undefined> {
   if (isKept) return 'its cookies are as old as its connection';
-  if (refused !== undefined && passesOf(req).some(({ token }) => token === refused))
-    return 'an earlier guard has passed it, and other tabs may have renewed since';
   // Waits two turns: a process that wakes from a pause reads the request first, and the hang-up
   // next.
   await nextTurn();
@@ -51,4 +47,10 @@ export async function whyLate(
     outgoing.isClientGone() || (req as Partial<IncomingMessage>).socket?.readableEnded;
   if (hasHungUp) return 'its client has hung up';
   return isUpload(req) ? 'it is an upload, which a proxy may have held back' : undefined;
+}
+
+/** How long ago the first guard passed this access token, or 0 if none has. */
+export function msSincePass(req: IncomingMessage, token: string | undefined): number {
+  const first = passesOf(req).findLast((pass) => token !== undefined && pass.token === token);
+  return first?.passedAt === undefined ? 0 : first.guard.clock() - first.passedAt;
 }

@@ -135,6 +135,7 @@ export function createSessionGuard(
           checkIsCurrent(login, claims);
           return sender.confirmArrival(login, claims, req);
         }),
+      alwaysAsksStore: checkStore === true,
       editor: parts.editor,
       isRevoked,
       watch: watchingLogin(parts, cookies === false ? undefined : parts.cookies, !!checkStore),

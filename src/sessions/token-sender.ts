@@ -13,7 +13,7 @@ import { currentToken, unsentMark } from '../logins/refresh-token';
 import type { Claims } from '../token/types';
 import type { SessionCookies } from './cookies';
 import { sendTokens, type Delivery, type SessionResponse } from './delivery';
-import { whyLate } from './late-requests';
+import { msSincePass, whyLate } from './late-requests';
 
 /** `refused` is the access token that a renewal replaces. */
 export function presenterOf(
@@ -21,7 +21,13 @@ export function presenterOf(
   takesNewToken: boolean,
   refused?: string,
 ): Presenter {
-  return { req: exchange.request, takesNewToken, whyLate: () => whyLate(exchange, refused) };
+  const req = exchange.request;
+  return {
+    req,
+    takesNewToken,
+    heldMs: msSincePass(req, refused),
+    whyLate: () => whyLate(exchange),
+  };
 }
 
 /**

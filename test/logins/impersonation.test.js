@@ -419,3 +419,12 @@ describe('a login of the other person cannot be started', () => {
     expect((await run((...pair) => app.sessions.stopImpersonating(...pair))).status).toBe(200);
   });
 });
+
+test("refreshAll for the other person clears this process's memory of an impersonation stopped elsewhere", async () => {
+  const { app, ada } = await acting({}, { checkStore: '5m' });
+  const { commit } = await app.prepareElsewhere(ada, (tab) => tab.stopImpersonating());
+  expect(await ada.use()).toBe('ok');
+  commit();
+  await app.sessions.refreshAll('bo');
+  expect(await ada.use()).toBe('token_expired');
+});

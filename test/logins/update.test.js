@@ -1,4 +1,5 @@
-const { requireAuthentication } = require('jwtgate');
+const { fromCookie, requireAuthentication } = require('jwtgate');
+const { toFetch } = require('jwtgate/fetch');
 const { ACCESS, maxAgesOf, mistakeIn, outcomeOf, serveApp } = require('../support/devices');
 const { captureWarnings, refusal } = require('../support/tokens');
 
@@ -183,6 +184,25 @@ describe('the new access token', () => {
     const { ada, switchOrg } = await loggedIn({ cookies: true });
     const answer = await ada.call((req, res) => (delete req.headers.cookie, switchOrg(req, res)));
     expect([answer.body, maxAgesOf(answer)]).toEqual([{ expires_in: 900 }, { access: 900 }]);
+  });
+
+  test('stays out of the body for a token from a cookie of another name', async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    const guard = app.sessions.middleware({ extractor: fromCookie('old') });
+    const answer = await app.device({ Cookie: `old=${ada.accessToken}` }).call(switchOrg, [guard]);
+    expect(answer.body).toEqual({ expires_in: 900 });
+  });
+
+  test('is not sent, and the call resolves, if other middleware has answered meanwhile', async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    let [response, updated] = [];
+    const update = () =>
+      ada.call((req, res) => {
+        [response, updated] = [res, switchOrg(req, res)];
+        return new Promise(() => {});
+      });
+    await app.interrupt(update, 'replace', () => void response.status(503).end());
+    expect([await updated, (await ada.seen()).org]).toEqual([{ expires_in: 900 }, 'second']);
   });
 
   test("is in the body for a token from the app's own extractor, whatever other cookies came", async () => {
@@ -413,6 +433,13 @@ describe('in a race', () => {
     },
   );
 
+  test('the browser that loses is not renewed, since its guard will do that', async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    const slow = () => ada.call(app.waiting(switchOrg));
+    const answer = await app.interrupt(slow, 'handler', () => ada.copy().update(SECOND));
+    expect([outcomeOf(answer), maxAgesOf(answer)]).toEqual(['401 token_expired', {}]);
+  });
+
   test('an update keeps the role that a refresh has stored meanwhile', async () => {
     const { app, ada } = await loggedIn();
     const tab = ada.copy();
@@ -504,6 +531,19 @@ describe('in a request that the guard has renewed', () => {
     expect([await thief.use(), await ada.use()]).toEqual(['refresh_invalid', 'token_revoked']);
   });
 
+  test('on Fetch, no access cookie goes out without a new refresh cookie', async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    const cookie = `__Host-refresh_token=${ada.refreshToken}`;
+    const post = (headers) => new Request('https://app.test', { method: 'POST', headers });
+
+    const [bare, headers] = [post({ cookie }), new Headers()];
+    expect(await toFetch(app.guard)(bare)).toBeUndefined();
+    await switchOrg(bare, headers);
+    const route = toFetch(app.guard, async (req) => Response.json(await switchOrg(req, headers)));
+    const answer = await route(post({ cookie, upgrade: 'websocket' }));
+    expect([headers.getSetCookie().length, answer.headers.getSetCookie().length]).toEqual([0, 2]);
+  });
+
   test('a refused update still sends the renewed cookies', async () => {
     const { app, ada } = await loggedIn({ cookies: true });
     app.clock.advance(900);
@@ -525,21 +565,34 @@ describe('a second guard after the update', () => {
   });
 });
 
-describe('a slow request raises no reuse alarm if another tab has renewed since its first guard', () => {
-  test.each([
-    ['a second guard', ({ sessions }) => sessions.middleware()],
-    ['an update', (app) => (req, res, next) => app.sessions.update(SECOND, req, res).catch(next)],
-  ])('at %s', async (_, stepOf) => {
-    const { app, ada } = await loggedIn({ cookies: true });
+describe.each([
+  ['a second guard', ({ sessions }) => sessions.middleware()],
+  ['an update', (app) => (req, res, next) => app.sessions.update(SECOND, req, res).catch(next)],
+])('a replaced refresh token at %s, after a guard that reads no store,', (_, stepOf) => {
+  const lax = () => loggedIn({ cookies: true }, { checkStore: false });
+
+  async function renewAndOutlastGrace(app, device) {
+    await app.sessions.refreshAll('ada');
+    await device.refresh();
+    app.clock.advance(60);
+  }
+
+  test('raises no alarm if it was good when that guard passed the request', async () => {
+    const { app, ada } = await lax();
     const wait = (req, res, next) => app.waiting(() => next())();
     const slow = () => ada.use(app.guard, wait, stepOf(app));
-    const outcome = await app.interrupt(slow, 'handler', async () => {
-      await app.sessions.refreshAll('ada');
-      await ada.use();
-      app.clock.advance(60);
-    });
-    expect([outcome, await ada.use()]).toEqual(['refresh_invalid', 'ok']);
+    const outcome = await app.interrupt(slow, 'handler', () => renewAndOutlastGrace(app, ada));
+    expect([outcome, outcomeOf(await ada.refresh())]).toEqual(['refresh_invalid', '200']);
     expect(app.onReuse).not.toHaveBeenCalled();
+  });
+
+  test('raises the alarm if it was not', async () => {
+    const { app, ada } = await lax();
+    const thief = ada.copy();
+    await renewAndOutlastGrace(app, thief);
+    expect(await ada.use(app.guard, stepOf(app))).toBe('refresh_invalid');
+    expect(outcomeOf(await thief.refresh())).toBe('401 refresh_invalid');
+    expect(app.onReuse).toHaveBeenCalledTimes(1);
   });
 });
 

@@ -48,7 +48,9 @@ export class FetchOutgoing implements Outgoing {
 
   /** The open response of a request, or else a new one that is not open. */
   static of(request: Request, view: IncomingMessage, hasResponse: boolean): FetchOutgoing {
-    const kind = opensSocket(view) ? 'socket' : hasResponse ? 'response' : 'none';
+    // Only a GET opens a WebSocket. Any other request with the header gets a response as usual.
+    const kind =
+      view.method === 'GET' && opensSocket(view) ? 'socket' : hasResponse ? 'response' : 'none';
     return open.get(request) ?? new FetchOutgoing(request, kind);
   }
 
@@ -134,11 +136,8 @@ export class FetchOutgoing implements Outgoing {
     } else if (this.#caching && !headers.has('Cache-Control')) {
       headers.set('Cache-Control', this.#caching);
     }
-    if (this.#cookies.length + this.#offers.length === 0) return;
-    // The app has copied the cookie of an update to its response, where it is still only an offer.
-    const unconfirmed = this.#offers.flatMap(({ cookies }) => cookies);
-    const own = headers.getSetCookie().filter((line) => !unconfirmed.includes(line));
-    const lines = [...withoutNamesOf(this.#cookies, own), ...this.#cookies];
+    if (this.#cookies.length + offered.length === 0) return;
+    const lines = [...withoutNamesOf(this.#cookies, headers.getSetCookie()), ...this.#cookies];
     headers.delete('Set-Cookie');
     for (const line of [...lines, ...withoutNamesOf(lines, offered)])
       headers.append('Set-Cookie', line);
