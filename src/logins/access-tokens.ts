@@ -70,8 +70,8 @@ export function createTokenReader(verifying: VerifierOptions<never>): ReadToken 
   };
 }
 
-/** The times of a token that another stands in for. The other is no younger, and lasts no longer. */
-export type Inherited = Pick<Claims, 'iat' | 'exp'>;
+/** What a token takes over from the one that it stands in for, so that it is worth no more. */
+export type Inherited = Pick<Claims, 'iat' | 'exp' | 'aud'>;
 
 /** Signs the access tokens of logins, and keeps their claims from one to the next. */
 export class AccessTokens {

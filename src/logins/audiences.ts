@@ -66,13 +66,13 @@ export class Audiences {
   }
 
   /** Checks the `aud` that an update or an impersonation asks for, which can only have fewer names. */
-  atChange(asked: Aud, carried: Aud, begunWith: Names): Aud {
-    if (asked === undefined && carried === undefined) return undefined;
+  checkNarrows(asked: Aud, carried: Aud, begunWith: Names): void {
+    if (asked === undefined && carried === undefined) return;
     const [names, allowed] = [
       namesIn(asked),
       namesIn(this.forToken(carried, begunWith) ?? [...this.ours]),
     ];
-    if (names.length > 0 && names.every((name) => allowed.includes(name))) return asked;
+    if (names.length > 0 && names.every((name) => allowed.includes(name))) return;
     throw new ConfigError(
       `"aud" can only be narrowed, to one or more of the login's audiences, ${quote(allowed)}. ` +
         'Only a new login can have another.',

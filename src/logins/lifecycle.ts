@@ -168,7 +168,7 @@ export class LoginLifecycle {
     const counter = this.parts.policy.graceFrom === 'used' && { [COUNTER_CLAIM]: login.counter };
     // Reads the clock anew, since the time that `onRefresh` took must not be added to the login.
     const maxSeconds = maxAccessSeconds(this.parts.policy, login, this.parts.clock());
-    const aud = this.audiences.forToken(claims.aud, login.audiences);
+    const aud = this.audiences.forToken(inherited?.aud ?? claims.aud, login.audiences);
     return this.parts.accessTokens.sign(
       { ...claims, aud, sid: login.id, ...counter, [VERSION_CLAIM]: login.claimsVersion },
       { maxSeconds, inherited },

@@ -68,6 +68,11 @@ function withoutFixed(call: string, given: Claims, shown: Claims): Claims {
   );
 }
 
+/** A refresh may have stored other audiences since the token was signed, and its holder lacks them. */
+function keptAudience(changes: Claims, { shown }: Asker): Claims['aud'] {
+  return Object.hasOwn(changes, 'aud') ? undefined : shown.aud;
+}
+
 function forbidden(message: string): JwtError {
   return new JwtError('forbidden', { message });
 }
@@ -79,10 +84,12 @@ export class LoginEditor {
   update(given: Claims, asker: Asker): Promise<Edited> {
     const { accessTokens } = this.parts;
     const changes = withoutFixed('update', given, asker.shown);
-    return this.#edit(asker, async (login) => {
+    const merge = (claims: Claims, login: Login): Promise<Claims> =>
+      this.#merge(claims, changes, login, asker);
+    return this.#edit(asker, keptAudience(changes, asker), async (login) => {
       const [own, { acting }] = [accessTokens.unpackOwn(login), login];
-      if (!acting) return { acting, claims: { own: await this.#merge(own, changes, login) } };
-      const merged = await this.#merge(omit(accessTokens.unpack(login), ['act']), changes, login);
+      if (!acting) return { acting, claims: { own: await merge(own, login) } };
+      const merged = await merge(omit(accessTokens.unpack(login), ['act']), login);
       return { acting, claims: { own, acting: asActing(merged, own) } };
     });
   }
@@ -92,14 +99,11 @@ export class LoginEditor {
     const subject = subjectIn(given);
     const others = withoutFixed('impersonate', omit(withoutUndefined(given), ['sub']), asker.shown);
     const endsAt = clock() + toMilliseconds(options.maxLifetime ?? '1h');
-    const edited = await this.#edit(asker, async (login) => {
+    const edited = await this.#edit(asker, keptAudience(others, asker), async (login) => {
       if (login.acting) throw forbidden('Stop the impersonation before you begin another.');
       const own = accessTokens.unpackOwn(login);
-      const claims = await this.#merge(
-        { ...pick(own, ['iss', 'aud']), sub: subject },
-        others,
-        login,
-      );
+      const carried = { ...pick(own, ['iss', 'aud']), sub: subject };
+      const claims = await this.#merge(carried, others, login, asker);
       const acting = { subject, endsAt };
       await outdating.noteImpersonation(login.id, acting);
       return { acting, claims: { own, acting: asActing(claims, own) } };
@@ -110,7 +114,7 @@ export class LoginEditor {
 
   async stopImpersonating(asker: Asker): Promise<Edited> {
     let stopped: Acting | undefined;
-    const edited = await this.#edit(asker, async (login) => {
+    const edited = await this.#edit(asker, undefined, async (login) => {
       stopped = login.acting;
       if (!stopped) throw forbidden('This login is not impersonating anyone.');
       const own = await this.parts.nextClaims.ofRealUser(login, asker.req);
@@ -134,7 +138,11 @@ export class LoginEditor {
    * shown one's age, and expires with it at the latest. Otherwise edit after edit would keep a client
    * logged in with no refresh, and so with no rotation and no `onRefresh`.
    */
-  async #edit({ req, shown }: Asker, edit: (login: Login) => Promise<Edit>): Promise<Edited> {
+  async #edit(
+    { req, shown }: Asker,
+    aud: Claims['aud'],
+    edit: (login: Login) => Promise<Edit>,
+  ): Promise<Edited> {
     const { logins, lifecycle, clock } = this.parts;
     let access: SignedToken | undefined;
     const login = await logins.update(shown.sid, async (read) => {
@@ -142,7 +150,8 @@ export class LoginEditor {
       const [{ claims, acting }, tokenVersion] = [await edit(read), nextVersion(read)];
       const signable = { ...read, acting, claimsVersion: tokenVersion, counter: counterOf(shown) };
       const exp = Math.min(shown.exp ?? Infinity, read.claimsExp ?? Infinity);
-      const issued = await lifecycle.issue(claims, signable, clock(), req, { iat: shown.iat, exp });
+      const inherited = { iat: shown.iat, exp, aud };
+      const issued = await lifecycle.issue(claims, signable, clock(), req, inherited);
       access = issued.access;
       const claimsExp = issued.stored.claimsExp ?? read.claimsExp;
       return { ...read, ...issued.stored, claimsExp, tokenVersion };
@@ -160,12 +169,11 @@ export class LoginEditor {
     checkIsCurrent(login, shown);
   }
 
-  #merge(claims: Claims, changes: Claims, login: Login): Promise<Claims> {
+  #merge(claims: Claims, changes: Claims, login: Login, { shown }: Asker): Promise<Claims> {
     const { lifecycle, schema } = this.parts;
-    const aud = Object.hasOwn(changes, 'aud')
-      ? lifecycle.audiences.atChange(changes.aud, claims.aud, login.audiences)
-      : claims.aud;
-    return schema.checkGiven(withoutUndefined({ ...claims, ...changes, aud }));
+    for (const { aud } of Object.hasOwn(changes, 'aud') ? [claims, shown] : [])
+      lifecycle.audiences.checkNarrows(changes.aud, aud, login.audiences);
+    return schema.checkGiven(withoutUndefined({ ...claims, ...changes }));
   }
 
   #emit(impersonation: 'started' | 'stopped', login: Named, { req }: Asker): void {

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
 import { ConfigError, JwtError } from '../base/errors';
 import { isRefused, type AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { addChallenge } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
-import { versionOf } from '../logins/access-tokens';
 import { isOutdatedToken } from '../logins/login-check';
 import type { Asker, Edited, LoginEditor } from '../logins/login-editor';
 import type { SessionClaims } from '../logins/record';
@@ -24,8 +24,8 @@ interface EditParts {
 
 /** Runs `update` and the calls for impersonation for a request, and sends the new access token. */
 export class EditFlow {
-  /** The claims of the token that a request's latest edit has given, for its next edit. */
-  readonly #given = new RequestNote<SessionClaims>();
+  /** The claims that a request has outdated by an edit of its own. */
+  readonly #spent = new RequestNote<SessionClaims>();
 
   constructor(private readonly parts: EditParts) {}
 
@@ -43,8 +43,9 @@ export class EditFlow {
     try {
       // The guard has checked the origin, unless an extractor of the app's own has read the cookie.
       await cookies?.refuseCrossOrigin(req);
-      const edited = await edit({ req, shown: this.#shownBy(context, req) });
-      this.#given.set(req, edited.access.claims as SessionClaims);
+      const shown = this.#shownBy(context, req);
+      const edited = await edit({ req, shown });
+      this.#spent.set(req, shown);
       if (cookies) this.#setCookie(edited, cookies, exchange, context);
       const next = cookies && this.parts.pages?.afterLogin(req);
       return { ...accessFields(edited.access, cookies), ...(next && { next }) };
@@ -107,9 +108,10 @@ export class EditFlow {
       const detail = 'The guard passed this request as anonymous, so it has no login to change.';
       throw new JwtError('token_missing', { detail });
     }
-    const [passed, given] = [verified.parsed.claims as SessionClaims, this.#given.get(req)];
-    const isNewer =
-      given?.sid === passed.sid && Number(versionOf(given)) > (versionOf(passed) ?? 0);
-    return isNewer ? given : passed;
+    const shown = verified.parsed.claims as SessionClaims;
+    // The app would judge a second edit by the earlier claims, which may even be another person's.
+    // The store would refuse it too, but as an expired token, which a client tries again.
+    if (!isDeepStrictEqual(shown, this.#spent.get(req))) return shown;
+    throw new JwtError('forbidden', { message: 'One request can change its login only once.' });
   }
 }

@@ -428,3 +428,13 @@ test("refreshAll for the other person clears this process's memory of an imperso
   await app.sessions.refreshAll('bo');
   expect(await ada.use()).toBe('token_expired');
 });
+
+test("a request that has stopped cannot give the real user the other person's claims", async () => {
+  const { app, ada } = await acting();
+  const answer = await ada.call(async (req, res) => {
+    await app.sessions.stopImpersonating(req, res);
+    return app.sessions.update({ role: app.guard.claims(req).role }, req, res);
+  });
+  expect(outcomeOf(answer)).toBe('403 forbidden');
+  expect(JSON.parse(app.recordOf(ada).claims)).toMatchObject({ sub: 'ada', role: 'staff' });
+});

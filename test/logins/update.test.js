@@ -36,15 +36,15 @@ describe('the claims', () => {
     expect(ada.claims).toMatchObject({ role: 'member', org: 'second' });
   });
 
-  test('can change twice in one request, whose own claims stay as they came', async () => {
+  test('change only once in a request, whose own claims stay as they came', async () => {
     const { app, ada, switchOrg } = await loggedIn({ cookies: true });
     const answer = await ada.call(async (req, res) => {
       await switchOrg(req, res);
-      await app.sessions.update({ plan: 'pro' }, req, res);
-      return app.guard.claims(req);
+      const { message } = await refusal(app.sessions.update({ plan: 'pro' }, req, res));
+      return { message, org: app.guard.claims(req).org };
     });
-    expect([answer.body.org, maxAgesOf(answer)]).toEqual(['first', { access: 900 }]);
-    expect(await ada.seen()).toMatchObject({ org: 'second', plan: 'pro', sid_version: 2 });
+    expect(answer.body).toEqual({ message: expect.stringContaining('only once'), org: 'first' });
+    expect(await ada.seen()).toMatchObject({ org: 'second', sid_version: 1 });
   });
 
   test('count their changes in sid_version, whatever value the app gives', async () => {
@@ -123,6 +123,21 @@ describe('the claims that are fixed', () => {
     await ada.refresh();
     expect(ada.claims.aud).toBe('shop');
     expect(await ada.use(app.sessions.middleware({ audience: 'admin' }))).toBe('claim_invalid');
+  });
+
+  test("include the token's aud, even if a refresh has stored a wider one since", async () => {
+    const [audience, asked] = [
+      ['shop', 'admin'],
+      ['shop', ['shop', 'admin']],
+    ];
+    const onRefresh = (claims) => ({ ...claims, aud: asked.shift() });
+    const { ada } = await loggedIn({ audience, onRefresh });
+    await ada.refresh();
+    await ada.copy().refresh();
+    expect(mistakeIn(await ada.update({ aud: 'admin' }))).toContain('"aud"');
+    await ada.update(SECOND);
+    await ada.impersonate({ sub: 'bo', aud: 'shop' });
+    expect(ada.claims).toMatchObject({ aud: 'shop', sid_version: 2 });
   });
 
   test('include an aud that the login never had', async () => {
