@@ -108,7 +108,9 @@ function checkRefused(model, known) {
     token_revoked: !login.isLive,
     refresh_invalid: !login.isLive,
   }[error];
-  if (error === 'refresh_invalid' && error === errorOwed(plan)) return login.end(true);
+  // `onRefresh` runs at a stop, and when a call renews a cookie that its guard took for current.
+  const isBanned = plan.refreshes.some(({ got }) => got.sub === plan.bans);
+  if (error === 'refresh_invalid' && isBanned) return login.end(true);
   if (isExcused) return model.reach(`a call got ${error}`);
   const isOwed = error === errorOwed(plan) || (error === 'ConfigError' && plan.mistake);
   hold(isOwed, 'a call does what it says', facts);

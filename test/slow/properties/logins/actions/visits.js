@@ -61,6 +61,11 @@ async function arrive(model, { client, number }) {
   if (isStale && (pending.answer || hasFault)) client.isHonest = false;
   if (pending.finish && pending.sid !== held?.sid) model.reach('a slow answer outlived its login');
   if (pending.sid === held?.sid) return client.receive(answer);
+  // From then on, the client has whichever login's cookies came last, as after a reload of its page.
+  if (isStale && !client.isHonest && client.kind !== 'phone') {
+    client.forget();
+    client.user = model.logins.get(pending.sid).user;
+  }
   // A script drops an answer that is for an earlier login; a cookie jar cannot. The model has no
   // jar with the cookies of two logins, so it loses a late answer that has only an access cookie.
   if (brought || pending.finish) client.receive({ ...answer, body: {} });
