@@ -8,7 +8,7 @@ import { addRefusalHeaders } from '../http/answers';
 import { keptBody } from '../http/body-stream';
 import type { Middleware } from '../http/callbacks';
 import { shareState } from '../http/request-state';
-import { inNodeShape } from '../http/requests';
+import { inNodeShape, linkHeaders } from '../http/requests';
 import { FetchOutgoing } from './fetch/outgoing';
 
 let exceptionPrototype: Promise<object> | undefined;
@@ -38,7 +38,8 @@ function followBody({ req }: Context): void {
   Object.defineProperty(req, 'raw', {
     get: () => raw,
     set(replacement: Request) {
-      for (const view of [replacement, replacement.headers]) shareState(raw, view);
+      shareState(raw, replacement);
+      linkHeaders(replacement);
       raw = replacement;
     },
   });

@@ -45,6 +45,8 @@ export interface AuthContext {
   /** When middleware passed a request with cookies, by the guard's clock. */
   passedAt?: number | undefined;
   verified: Verified | undefined;
+  /** The first token that `verifyRequest` has passed, which the app may still be acting on. */
+  firstVerified?: Verified | undefined;
   /** What `loadUser` gave. */
   user: unknown;
   /** The number of the `verifyRequest` call, in order of starting. Unset for middleware. */
@@ -105,13 +107,11 @@ function findLatest(req: object, test: (context: AuthContext) => boolean): AuthC
   return context;
 }
 
-/** The records of all guards that have passed a token of this request, latest first. */
-export function passesOf(req: object): AuthContext[] {
-  const passes: AuthContext[] = [];
-  for (let context = latestContext(req); context; context = context.earlier) {
-    if (context.verified) passes.push(context);
-  }
-  return passes;
+/** The records of all guards, latest first. */
+export function contextsOf(req: object): AuthContext[] {
+  const contexts: AuthContext[] = [];
+  for (let context = latestContext(req); context; context = context.earlier) contexts.push(context);
+  return contexts;
 }
 
 /** Whether a guard's middleware has put the user of this token on the request, under this name. */
@@ -145,11 +145,12 @@ export function recordCall(
   pass: Pass | undefined,
 ): void {
   const [state, old] = [stateOf(exchange.request), findCall(exchange.request, guard)];
-  if (old && (old.call as number) > call) return;
+  const firstVerified = old?.firstVerified ?? pass?.verified;
+  if (old && (old.call as number) > call) return void (old.firstVerified = firstVerified);
   const latest = state.context as AuthContext | undefined;
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};
-  const found = { token, cookie: cookieOf(exchange), verified, user, exchange };
+  const found = { token, cookie: cookieOf(exchange), verified, firstVerified, user, exchange };
   state.context = { guard, copy: THIS_COPY, ...found, call, earlier };
 }
 

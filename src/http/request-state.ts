@@ -56,6 +56,11 @@ export function shareState(req: object, view: Holder): void {
   if (view[STATE]?.holder !== view) hold(view, stateOf(req), undefined);
 }
 
+/** Keeps the state out of a spread of `holder`. */
+export function hideState(holder: object): void {
+  Reflect.defineProperty(holder, STATE, { enumerable: false, writable: true, configurable: true });
+}
+
 /** One thing that a part of jwtgate remembers about each request, for as long as the request lives. */
 export class RequestNote<T> {
   get(req: object): T | undefined {

@@ -3,7 +3,7 @@ import { URL } from 'node:url';
 import { ConfigError } from '../base/errors';
 import { isFunction } from '../base/option-checks';
 import { isObject, own, typeName } from '../base/values';
-import { RequestNote, shareState } from './request-state';
+import { hideState, RequestNote, shareState } from './request-state';
 
 // Mocks and adapters make partial requests, so each check asks only for what is used.
 
@@ -95,11 +95,17 @@ function toView(holder: object, all: Headers, method: string, target: string): I
   return view as unknown as IncomingMessage;
 }
 
+/** Lets a request's `Headers`, which the app may give alone, lead to what the guards have found. */
+export function linkHeaders(request: Request): void {
+  // Fetch refuses `{ ...headers }` as headers if that has a symbol.
+  hideState(request.headers);
+  shareState(request, request.headers);
+}
+
 /** A request as extractors and callbacks read it: with Node's `method`, `url` and `headers`. */
 export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
   if (!isFetchRequest(req)) return req;
-  // The app may later give only the `Headers`, which must lead to what the guards have found.
-  shareState(req, req.headers);
+  linkHeaders(req);
   const [view, body] = [toView(req, req.headers, req.method, req.url), fieldsRead.get(req)];
   if (body) Object.assign(view, { body });
   return Object.defineProperty(view, 'original', { value: req });
@@ -110,6 +116,7 @@ export function inNodeShape(req: IncomingMessage | Request): IncomingMessage {
  * `Origin`, which a browser sends with every POST, so that the origin check applies.
  */
 export function viewOfHeaders(headers: Headers): IncomingMessage {
+  hideState(headers);
   const view = toView(headers, headers, headers.has('origin') ? 'POST' : 'GET', '');
   // There is no body to wait for.
   return Object.defineProperty(view, 'readableEnded', { value: true });

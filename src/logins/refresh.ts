@@ -187,12 +187,14 @@ export class Refresher {
     shownAt: number,
     presenter: Presenter,
   ): Promise<void> {
-    const isReusedAt = (time: number): boolean =>
-      isReused(login, counter, time, this.parts.policy.graceMs);
-    if (!isReusedAt(shownAt)) return;
-    const why = isReusedAt(shownAt - presenter.heldMs)
-      ? await presenter.whyLate()
-      : 'the token was still good when an earlier guard passed the request';
+    const [{ graceMs }, { heldMs }] = [this.parts.policy, presenter];
+    if (!isReused(login, counter, shownAt, graceMs)) return;
+    // After a whole grace, the record may have forgotten when the token was replaced.
+    const mayHaveBeenGood =
+      (graceMs > 0 && heldMs >= graceMs) || !isReused(login, counter, shownAt - heldMs, graceMs);
+    const why = mayHaveBeenGood
+      ? 'it may have been replaced since an earlier guard passed the request'
+      : await presenter.whyLate();
     if (why) {
       throw refreshInvalid(
         `The request has a replaced refresh token, but ${why}. ` +

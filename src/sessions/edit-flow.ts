@@ -1,19 +1,24 @@
 import type { IncomingMessage } from 'node:http';
-import { isDeepStrictEqual } from 'node:util';
 import { ConfigError, JwtError } from '../base/errors';
 import { isRefused, type AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { addChallenge } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
-import { isOutdatedToken } from '../logins/login-check';
+import { versionOf } from '../logins/access-tokens';
+import { isOutdatedToken, tokenOutdated } from '../logins/login-check';
 import type { Asker, Edited, LoginEditor } from '../logins/login-editor';
 import type { SessionClaims } from '../logins/record';
+import type { Claims } from '../token/types';
 import type { SessionCookies } from './cookies';
 import { accessFields, type Delivery, type SessionResponse } from './delivery';
 import type { Pages } from './pages';
-import { findSessionContext } from './passed-login';
+import { allPassedClaims, findSessionContext } from './passed-login';
 import type { Renewal } from './renewal';
+
+const NEEDS_HEADERS =
+  'must set headers for the new token, but the response has sent its headers already. Make the ' +
+  'call before you respond, and not in a response that streams.';
 
 interface EditParts {
   editor: LoginEditor;
@@ -24,8 +29,8 @@ interface EditParts {
 
 /** Runs `update` and the calls for impersonation for a request, and sends the new access token. */
 export class EditFlow {
-  /** The claims that a request has outdated by an edit of its own. */
-  readonly #spent = new RequestNote<SessionClaims>();
+  /** The id of the login that a request has changed. */
+  readonly #changed = new RequestNote<string>();
 
   constructor(private readonly parts: EditParts) {}
 
@@ -38,14 +43,14 @@ export class EditFlow {
     const { request: req, outgoing } = exchange;
     const context = this.#contextOf(call, req);
     const cookies = this.#deliveryFor(context);
-    // Marks the response first, so that nothing is changed if the response cannot take the token.
+    if (!outgoing.canSetHeaders()) throw new ConfigError(`sessions.${call} ${NEEDS_HEADERS}`);
+    // Keeps the response out of caches, whether the token goes in a cookie or in the body.
     outgoing.sendTokens([]);
     try {
       // The guard has checked the origin, unless an extractor of the app's own has read the cookie.
       await cookies?.refuseCrossOrigin(req);
-      const shown = this.#shownBy(context, req);
-      const edited = await edit({ req, shown });
-      this.#spent.set(req, shown);
+      const edited = await edit({ req, shown: this.#shownBy(context, req) });
+      this.#changed.set(req, edited.login.id);
       if (cookies) this.#setCookie(edited, cookies, exchange, context);
       const next = cookies && this.parts.pages?.afterLogin(req);
       return { ...accessFields(edited.access, cookies), ...(next && { next }) };
@@ -96,6 +101,8 @@ export class EditFlow {
   #contextOf(call: string, req: IncomingMessage): AuthContext {
     const context = findSessionContext(this.parts, req);
     if (context && !isRefused(context)) return context;
+    // `verifyRequest` has passed the request and later refused it, so the login has changed or ended.
+    if (context?.firstVerified) throw tokenOutdated();
     throw new ConfigError(
       `sessions.${call} needs a request that a guard of the same sessions has passed. Mount ` +
         'sessions.middleware() before the route, or first await guard.verifyRequest(req). ' +
@@ -109,9 +116,14 @@ export class EditFlow {
       throw new JwtError('token_missing', { detail });
     }
     const shown = verified.parsed.claims as SessionClaims;
-    // The app would judge a second edit by the earlier claims, which may even be another person's.
-    // The store would refuse it too, but as an expired token, which a client tries again.
-    if (!isDeepStrictEqual(shown, this.#spent.get(req))) return shown;
-    throw new JwtError('forbidden', { message: 'One request can change its login only once.' });
+    // The next check would refuse this too, but as an expired token, which a client tries again.
+    if (this.#changed.get(req) === shown.sid)
+      throw new JwtError('forbidden', { message: 'One request can change its login only once.' });
+    // A guard has renewed since another passed the request. The app may have judged the call by the
+    // earlier claims, which may have an old role or be another person's.
+    const isEarlier = (other: Claims): boolean =>
+      other.sid === shown.sid && versionOf(other) !== versionOf(shown);
+    if (allPassedClaims(req).some(isEarlier)) throw tokenOutdated();
+    return shown;
   }
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers';
-import { passesOf } from '../guard/context';
+import { contextsOf } from '../guard/context';
 import type { Exchange } from '../http/exchange';
 import { fieldsRead, messageOf } from '../http/requests';
 
@@ -51,6 +51,6 @@ export async function whyLate({
 
 /** How long ago the first guard passed this access token, or 0 if none has. */
 export function msSincePass(req: IncomingMessage, token: string | undefined): number {
-  const first = passesOf(req).findLast((pass) => token !== undefined && pass.token === token);
+  const first = contextsOf(req).findLast((one) => one.verified && token && one.token === token);
   return first?.passedAt === undefined ? 0 : first.guard.clock() - first.passedAt;
 }

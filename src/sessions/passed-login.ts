@@ -1,12 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { isObject } from '../base/values';
-import { checkedOneOf, findCounting, passesOf, type AuthContext } from '../guard/context';
+import { checkedOneOf, findCounting, contextsOf, type AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { versionOf } from '../logins/access-tokens';
 import type { LoginParts } from '../logins/parts';
 import type { Claims } from '../token/types';
-import type { Verified } from '../token/verify/verify-token';
 
 /** The record that a guard of these sessions has left on the request. */
 export function findSessionContext(
@@ -18,6 +17,13 @@ export function findSessionContext(
   return findCounting(checkedOneOf(req), isOurs);
 }
 
+/** The claims of every token that any guard has passed for the request. The app may use any of them. */
+export function allPassedClaims(req: IncomingMessage): Claims[] {
+  return contextsOf(checkedOneOf(req))
+    .flatMap(({ verified, firstVerified }) => [...new Set([verified, firstVerified])])
+    .flatMap((verified) => (verified ? [verified.parsed.claims] : []));
+}
+
 /**
  * Throws if an impersonation asks for a new login of the person whom it acts as, as a route that
  * changes a password would. That login would have no `act` and no time limit.
@@ -27,9 +33,7 @@ export async function refuseLoginOfImpersonated(
   { sub }: Claims,
   req: IncomingMessage,
 ): Promise<void> {
-  // Every guard counts, since the app may have taken `sub` from any of them.
-  for (const { verified } of isObject(req) ? passesOf(checkedOneOf(req)) : []) {
-    const shown = (verified as Verified).parsed.claims;
+  for (const shown of isObject(req) ? allPassedClaims(req) : []) {
     if (shown.act === undefined || versionOf(shown) === undefined || shown.sub !== sub) continue;
     // Only the record can tell an `act` of the app's own from an impersonation, whose login may
     // have been stopped or ended by now.

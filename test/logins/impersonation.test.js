@@ -406,6 +406,17 @@ describe('a login of the other person cannot be started', () => {
     expect(outcomeOf(answer)).toBe('403 forbidden');
   });
 
+  test('after verifyRequest has passed it and, since the stop, refused it', async () => {
+    const { app, ada } = await acting();
+    const answer = await ada.call(async (req, res) => {
+      await app.guard.verifyRequest(req);
+      await app.sessions.stopImpersonating(req, res);
+      await expect(app.guard.verifyRequest(req)).rejects.toMatchObject({ code: 'token_expired' });
+      return app.sessions.start(BO, req, res);
+    }, []);
+    expect(outcomeOf(answer)).toBe('403 forbidden');
+  });
+
   test('with only the Headers of a Fetch request, which do for the other calls', async () => {
     const { app, ada } = await acting();
     const run = (call) =>

@@ -410,9 +410,9 @@ describe('a call is refused', () => {
     const { ada, switchOrg } = await loggedIn({ cookies: true });
     const late = async (req, res) => {
       res.flushHeaders();
-      res.end(await switchOrg(req, res).then(String, () => 'refused'));
+      res.end(await switchOrg(req, res).then(String, String));
     };
-    expect((await ada.call(() => {}, [ada.app.guard, late])).text).toBe('refused');
+    expect((await ada.call(() => {}, [ada.app.guard, late])).text).toMatch(/^ConfigError.*streams/);
     expect((await ada.seen()).org).toBe('first');
   });
 
@@ -567,6 +567,39 @@ describe('in a request that the guard has renewed', () => {
   });
 });
 
+describe('a guard that runs again before the update', () => {
+  test('does not let it through with a role from before refreshAll', async () => {
+    const { app, ada } = await loggedIn({ cookies: true });
+    const demote = (req, res, next) => {
+      app.roles.ada = 'member';
+      app.sessions.refreshAll('ada').then(() => next());
+    };
+    const update = (req, res) =>
+      app.sessions.update({ role: app.guard.claims(req).role }, req, res);
+    const answer = await ada.call(update, [app.guard, demote, app.sessions.middleware()]);
+    expect([outcomeOf(answer), (await ada.seen()).role]).toEqual(['401 token_expired', 'member']);
+    expect(outcomeOf(await ada.call(update))).toBe('200');
+  });
+
+  test('does not allow a second change', async () => {
+    const { app, ada, switchOrg } = await loggedIn({ cookies: true });
+    const updating = (req, res, next) => switchOrg(req, res).then(() => next(), next);
+    const answer = await ada.call(switchOrg, [app.guard, updating, app.sessions.middleware()]);
+    expect([outcomeOf(answer), ada.claims.sid_version]).toEqual(['403 forbidden', 1]);
+  });
+
+  test('and refuses, as verifyRequest, makes it a 401', async () => {
+    const { app, ada, switchOrg } = await loggedIn();
+    const answer = await ada.call(async (req, res) => {
+      await app.guard.verifyRequest(req);
+      await app.sessions.revokeAll('ada');
+      await refusal(app.guard.verifyRequest(req));
+      return switchOrg(req, res);
+    }, []);
+    expect(outcomeOf(answer)).toBe('401 token_expired');
+  });
+});
+
 describe('a second guard after the update', () => {
   test.each([
     ['a bearer token', {}],
@@ -586,25 +619,36 @@ describe.each([
 ])('a replaced refresh token at %s, after a guard that reads no store,', (_, stepOf) => {
   const lax = () => loggedIn({ cookies: true }, { checkStore: false });
 
-  async function renewAndOutlastGrace(app, device) {
+  async function renewAndWait(app, device, seconds) {
     await app.sessions.refreshAll('ada');
     await device.refresh();
-    app.clock.advance(60);
+    app.clock.advance(seconds);
   }
 
-  test('raises no alarm if it was good when that guard passed the request', async () => {
-    const { app, ada } = await lax();
-    const wait = (req, res, next) => app.waiting(() => next())();
-    const slow = () => ada.use(app.guard, wait, stepOf(app));
-    const outcome = await app.interrupt(slow, 'handler', () => renewAndOutlastGrace(app, ada));
-    expect([outcome, outcomeOf(await ada.refresh())]).toEqual(['refresh_invalid', '200']);
-    expect(app.onReuse).not.toHaveBeenCalled();
-  });
+  test.each([
+    [0, [60]],
+    [0, [60, 60]],
+    [20, [20]],
+  ])(
+    'raises no alarm if it came %i s into its grace, and renewals followed: %j',
+    async (late, waits) => {
+      const { app, ada } = await lax();
+      const tab = ada.copy();
+      if (late) await renewAndWait(app, tab, late);
+      const wait = (req, res, next) => app.waiting(() => next())();
+      const slow = () => ada.use(app.guard, wait, stepOf(app));
+      const outcome = await app.interrupt(slow, 'handler', async () => {
+        for (const seconds of waits) await renewAndWait(app, tab, seconds);
+      });
+      expect([outcome, outcomeOf(await tab.refresh())]).toEqual(['refresh_invalid', '200']);
+      expect(app.onReuse).not.toHaveBeenCalled();
+    },
+  );
 
-  test('raises the alarm if it was not', async () => {
+  test('raises the alarm if it came after its grace', async () => {
     const { app, ada } = await lax();
     const thief = ada.copy();
-    await renewAndOutlastGrace(app, thief);
+    await renewAndWait(app, thief, 60);
     expect(await ada.use(app.guard, stepOf(app))).toBe('refresh_invalid');
     expect(outcomeOf(await thief.refresh())).toBe('401 refresh_invalid');
     expect(app.onReuse).toHaveBeenCalledTimes(1);

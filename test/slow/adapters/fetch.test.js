@@ -518,3 +518,13 @@ test('a signal makes no more checks after the response to a HEAD request', async
   await sessions.revokeAll('ada');
   expect(signal.aborted).toBe(false);
 });
+
+test("a guard adds nothing to a spread of the request's headers, which Fetch would refuse", async () => {
+  const guard = jwtMiddleware({ ...jwt, credentialsOptional: true });
+  const [request, alone] = [new Request('https://app.test'), new Headers()];
+  const keys = () => [request.headers, alone].map((headers) => Reflect.ownKeys({ ...headers }));
+  const before = keys();
+  await toFetch(guard)(request);
+  await expect(guard.verifyRequest(alone)).rejects.toMatchObject({ code: 'token_missing' });
+  expect(keys()).toEqual(before);
+});
