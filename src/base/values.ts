@@ -1,6 +1,9 @@
 /** One value, or a list of them. */
 export type OneOrMany<T> = T | readonly T[];
 
+/** `NoInfer`, which TypeScript has only from 5.4. */
+export type AsGiven<T> = [T][T extends unknown ? 0 : never];
+
 export function isList(value: unknown): value is readonly unknown[] {
   return Array.isArray(value);
 }

@@ -81,7 +81,7 @@ function addTo(holder: object, guard: RuleSettings, found: Found): void {
     token,
     renewed,
     cookie,
-    passedAt: cookie === undefined ? undefined : guard.clock(),
+    passedAt: verified && cookie !== undefined ? guard.clock() : undefined,
     verified,
     user,
     call: undefined,
@@ -146,7 +146,10 @@ export function recordCall(
 ): void {
   const [state, old] = [stateOf(exchange.request), findCall(exchange.request, guard)];
   const firstVerified = old?.firstVerified ?? pass?.verified;
-  if (old && (old.call as number) > call) return void (old.firstVerified = firstVerified);
+  if (old && (old.call as number) > call) {
+    old.firstVerified = firstVerified;
+    return;
+  }
   const latest = state.context as AuthContext | undefined;
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};

@@ -14,7 +14,7 @@ import {
   warningIfUnset,
 } from '../base/option-checks';
 import type { OptionChecks } from '../base/option-checks';
-import { isObject, pick, toList, type OneOrMany } from '../base/values';
+import { isObject, pick, toList, type AsGiven, type OneOrMany } from '../base/values';
 import { warn } from '../base/warnings';
 import type { ErrorHandler } from '../http/callbacks';
 import type { KeyInput } from '../keys/types';
@@ -77,7 +77,7 @@ export interface SessionOptions<
    * @defaultValue `{ sub: identity }`, with the warning `identity_as_subject`
    * @see docs/reference/logins.md#claims
    */
-  claims?(user: User, req: IncomingMessage): CheckedResult<First, T, object>;
+  claims?(user: User, req: IncomingMessage): CheckedResult<First, AsGiven<T>, object>;
   /**
    * A schema or a function that checks your claims whenever they are set: at a login, an update, an
    * impersonation and a refresh. The login keeps the output, and TypeScript takes the claims' type
@@ -173,9 +173,9 @@ export interface SessionOptions<
    * @see docs/reference/logins.md#changing-the-claims-at-a-refresh
    */
   onRefresh?(
-    claims: ClaimsOfLogin<T>,
+    claims: ClaimsOfLogin<AsGiven<T>>,
     req: IncomingMessage,
-  ): CheckedResult<Next, T, object | false>;
+  ): CheckedResult<Next, AsGiven<T>, object | false>;
   /**
    * Called after jwtgate has ended a login because a replaced refresh token was used after its
    * `reuseGrace` period. The refresh token may have been stolen, so this is the place to alert the

@@ -1,14 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { parse } from 'node:querystring';
 import type { Request } from 'express';
-import { isList, own } from '../../base/values';
+import { isList, own, type AsGiven } from '../../base/values';
 import type { Annotatable, JwtFromRequestFunction } from './types';
 
 /** An extractor reads only what it needs, so it accepts any framework's request or a handshake. */
 type Extractor = JwtFromRequestFunction<unknown>;
-
-/** `NoInfer`, which TypeScript has only from 5.4. */
-type AsGiven<T> = [T][T extends unknown ? 0 : never];
 
 interface VersionOneOptions {
   /**

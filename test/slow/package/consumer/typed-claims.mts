@@ -1,6 +1,12 @@
 // What must compile, and what must not, in an app that gives `customClaims` to `createSessions`.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { createSessions, type Guard, type SessionOptions, type Sessions } from 'jwtgate';
+import {
+  createSessions,
+  type Guard,
+  type SessionClaims,
+  type SessionOptions,
+  type Sessions,
+} from 'jwtgate';
 import type { RequestView } from 'jwtgate/fetch';
 import { loginAs } from 'jwtgate/testing';
 import * as valibot from 'valibot';
@@ -105,6 +111,9 @@ withDefault.middleware().claims(req).plan satisfies string;
 const untyped: SessionOptions<{ id: string }> = { ...jwt, claims: ({ id }) => ({ sub: id, a: 1 }) };
 await createSessions(untyped).update({ anything: 1 }, req, res);
 createSessions<{ id: string }>({ ...jwt, onRefresh: (claims) => ({ ...claims, b: claims.a }) });
+// Only the schema types the claims, and never the annotation of a callback.
+const reload = (old: SessionClaims): object => old;
+await createSessions({ ...jwt, onRefresh: reload }).start({ sub: '1' }, req, res);
 
 // An app with `declaration: true` must be able to name the types of what it exports.
 export const guard = sessions.middleware();
