@@ -62,3 +62,8 @@ function nameOf(line: string): string {
 export function withoutNamesOf(others: readonly string[], lines: readonly string[]): string[] {
   return lines.filter((line) => !others.some((other) => nameOf(other) === nameOf(line)));
 }
+
+/** The cookies of both lists. Where both have a name, the later list's cookie counts. */
+export function mergeCookies(earlier: readonly string[], later: readonly string[]): string[] {
+  return [...withoutNamesOf(later, earlier), ...later];
+}

@@ -171,8 +171,10 @@ export class LoginEditor {
 
   #merge(claims: Claims, changes: Claims, login: Login, { shown }: Asker): Promise<Claims> {
     const { lifecycle, schema } = this.parts;
-    for (const { aud } of Object.hasOwn(changes, 'aud') ? [claims, shown] : [])
-      lifecycle.audiences.checkNarrows(changes.aud, aud, login.audiences);
+    if (Object.hasOwn(changes, 'aud')) {
+      lifecycle.audiences.checkNarrows(changes.aud, claims.aud, login.audiences);
+      lifecycle.audiences.checkNarrows(changes.aud, shown.aud, login.audiences);
+    }
     return schema.checkGiven(withoutUndefined({ ...claims, ...changes }));
   }
 

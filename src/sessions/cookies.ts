@@ -4,7 +4,7 @@ import { ConfigError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import { isObject } from '../base/values';
 import { warningOnce } from '../base/warnings';
-import { readCookies, readJoinedCookies, withoutNamesOf } from '../http/cookies';
+import { mergeCookies, readCookies, readJoinedCookies } from '../http/cookies';
 import { refuseCrossOrigin } from '../http/cross-origin';
 import type { Exchange } from '../http/exchange';
 import type { TokenPair } from '../logins/lifecycle';
@@ -123,8 +123,8 @@ export class SessionCookies {
 
   /** The request's Cookie header as it would be with these Set-Cookie lines applied. */
   headerWith({ headers }: IncomingMessage, lines: readonly string[]): string {
-    const others = withoutNamesOf(lines, headers.cookie?.split(/; */) ?? []);
-    return [...others, ...lines.map((line) => line.split(';', 1).join(''))].join('; ');
+    const pairs = lines.map((line) => line.split(';', 1).join(''));
+    return mergeCookies(headers.cookie?.split(/; */) ?? [], pairs).join('; ');
   }
 
   /** The Set-Cookie lines that give these tokens to a browser. */

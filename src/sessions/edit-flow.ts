@@ -72,10 +72,8 @@ export class EditFlow {
    * together with a renewal's, and cannot overwrite that of the browser's next login.
    */
   #setCookie(edited: Edited, cookies: SessionCookies, own: Exchange, context: AuthContext): void {
-    const [lines, { outgoing }] = [
-      cookies.accessLinesFor(edited.access, edited.login),
-      context.exchange,
-    ];
+    const lines = cookies.accessLinesFor(edited.access, edited.login);
+    const { outgoing } = context.exchange;
     if (outgoing.canCarryCookies()) {
       return outgoing.offerTokens({
         cookies: lines,

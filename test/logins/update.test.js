@@ -44,6 +44,7 @@ describe('the claims', () => {
       return { message, org: app.guard.claims(req).org };
     });
     expect(answer.body).toEqual({ message: expect.stringContaining('only once'), org: 'first' });
+    expect(maxAgesOf(answer)).toEqual({ access: 900 });
     expect(await ada.seen()).toMatchObject({ org: 'second', sid_version: 1 });
   });
 

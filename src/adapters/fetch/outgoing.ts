@@ -3,7 +3,7 @@ import { fetchGlobal } from '../../base/fetch-globals';
 import { noCaching, overridesCaching } from '../../http/answers';
 import { EXPOSE_HEADERS } from '../../http/challenge';
 import { whenAborted } from '../../http/connections';
-import { withoutNamesOf } from '../../http/cookies';
+import { mergeCookies, withoutNamesOf } from '../../http/cookies';
 import { opensSocket } from '../../http/cross-origin';
 import type { Offer, Outgoing } from '../../http/exchange';
 import { RequestNote } from '../../http/request-state';
@@ -97,7 +97,7 @@ export class FetchOutgoing implements Outgoing {
 
   sendTokens(cookies: readonly string[]): void {
     this.forbidCaching();
-    this.#cookies = [...withoutNamesOf(cookies, this.#cookies), ...cookies];
+    this.#cookies = mergeCookies(this.#cookies, cookies);
   }
 
   offerTokens(offer: Offer): void {
@@ -137,7 +137,7 @@ export class FetchOutgoing implements Outgoing {
       headers.set('Cache-Control', this.#caching);
     }
     if (this.#cookies.length + offered.length === 0) return;
-    const lines = [...withoutNamesOf(this.#cookies, headers.getSetCookie()), ...this.#cookies];
+    const lines = mergeCookies(headers.getSetCookie(), this.#cookies);
     headers.delete('Set-Cookie');
     for (const line of [...lines, ...withoutNamesOf(lines, offered)])
       headers.append('Set-Cookie', line);
@@ -180,10 +180,7 @@ export class FetchOutgoing implements Outgoing {
   async #confirm(): Promise<string[]> {
     if (this.isClientGone()) return [];
     const confirmed = await Promise.all(this.#offers.map((offer) => offer.confirm()));
-    return confirmed.reduce<string[]>(
-      (all, later) => [...withoutNamesOf(later, all), ...later],
-      [],
-    );
+    return confirmed.reduce<string[]>(mergeCookies, []);
   }
 
   #close(): void {

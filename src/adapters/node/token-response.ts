@@ -2,7 +2,7 @@ import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { isFunction } from '../../base/option-checks';
 import { omit, toList } from '../../base/values';
 import { overridesCaching } from '../../http/answers';
-import { withoutNamesOf } from '../../http/cookies';
+import { mergeCookies, withoutNamesOf } from '../../http/cookies';
 import { beforeHeaders, override } from './before-headers';
 import { forbidCaching } from './response';
 
@@ -36,7 +36,7 @@ export class TokenResponse {
   setCookies(lines: readonly string[]): void {
     const present = this.#present();
     if (present.length > 0) this.res.setHeader('Set-Cookie', withoutNamesOf(lines, present));
-    this.#cookies = [...withoutNamesOf(lines, this.#cookies), ...lines];
+    this.#cookies = mergeCookies(this.#cookies, lines);
   }
 
   /** Swaps cookies for others or for none, unless they have been replaced, as by a logout. */
