@@ -3,7 +3,7 @@ import type { MaybePromise } from '../base/maybe-async';
 import type { RefusalPolicy } from '../http/answers';
 import type { ChallengeSettings } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
-import { stateOf } from '../http/request-state';
+import { RequestNote, stateOf } from '../http/request-state';
 import { messageOf } from '../http/requests';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
@@ -42,11 +42,11 @@ export interface AuthContext {
   renewed?: string | undefined;
   /** The Cookie header as the guard saw it. Later middleware may remove the header. */
   cookie: string | undefined;
-  /** When middleware passed a request with cookies, by the guard's clock. */
+  /** When the guard first passed a request with cookies, by its own clock. */
   passedAt?: number | undefined;
   verified: Verified | undefined;
   /** The first token that `verifyRequest` has passed, which the app may still be acting on. */
-  firstVerified?: Verified | undefined;
+  firstPass?: Pass | undefined;
   /** What `loadUser` gave. */
   user: unknown;
   /** The number of the `verifyRequest` call, in order of starting. Unset for middleware. */
@@ -145,17 +145,26 @@ export function recordCall(
   pass: Pass | undefined,
 ): void {
   const [state, old] = [stateOf(exchange.request), findCall(exchange.request, guard)];
-  const firstVerified = old?.firstVerified ?? pass?.verified;
+  const cookie = cookieOf(exchange);
+  const first = old?.firstPass
+    ? { firstPass: old.firstPass, passedAt: old.passedAt }
+    : { firstPass: pass, passedAt: pass && cookie !== undefined ? guard.clock() : undefined };
   if (old && (old.call as number) > call) {
-    old.firstVerified = firstVerified;
+    Object.assign(old, first);
     return;
   }
   const latest = state.context as AuthContext | undefined;
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};
-  const found = { token, cookie: cookieOf(exchange), verified, firstVerified, user, exchange };
+  const found = { token, cookie, verified, ...first, user, exchange };
   state.context = { guard, copy: THIS_COPY, ...found, call, earlier };
 }
+
+/**
+ * The latest token with `act` that `verifyToken` has passed for a request. That call leaves no
+ * record, since its token gives the request no rights, but an impersonation also takes some away.
+ */
+export const givenActingToken = new RequestNote<Verified>();
 
 /** The record of this guard's latest `verifyRequest`. */
 export function findCall(req: object, guard: RuleSettings): AuthContext | undefined {

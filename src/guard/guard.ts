@@ -8,7 +8,7 @@ import {
   MIDDLEWARE_STEPS,
   SOCKET_STEPS,
 } from './check-request';
-import { recordCall, type Pass } from './context';
+import { givenActingToken, recordCall, type Pass } from './context';
 import type { GuardSettings } from './settings';
 
 /** A guard, before it is joined to any framework. */
@@ -50,7 +50,10 @@ export function createGuardCore(settings: GuardSettings): GuardCore {
         recordCall(exchange, settings, call, pass);
       }
     },
-    verifyToken: (token, request) =>
-      checkForCaller(settings, { request, outgoing: NO_RESPONSE, token }),
+    async verifyToken(token, request) {
+      const pass = await checkForCaller(settings, { request, outgoing: NO_RESPONSE, token });
+      if (pass.verified.parsed.claims.act) givenActingToken.set(request, pass.verified);
+      return pass;
+    },
   };
 }

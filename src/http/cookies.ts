@@ -3,6 +3,8 @@ import { parseCookie } from 'cookie';
 import { JwtError } from '../base/errors';
 import { headersOf } from './requests';
 
+export type HasHeaders = Pick<IncomingMessage, 'headers'>;
+
 export const JOINED_BY_COMMA =
   'The Cookie header joins cookies with a comma. This happens when a React Native app copies ' +
   'Set-Cookie into Cookie. Send each cookie as name=value, joined by "; ". If a React Native app ' +
@@ -33,7 +35,7 @@ function valuesIn(pairs: readonly string[], name: string): string[] {
  * Every non-empty value of a cookie, in order, each as cookie-parser would read it. A browser sends
  * several when they differ in domain or path.
  */
-export function readCookies(req: IncomingMessage, name: string): string[] {
+export function readCookies(req: HasHeaders, name: string): string[] {
   return valuesIn(headersOf(req).cookie?.split(';') ?? [], name);
 }
 
@@ -42,7 +44,7 @@ export function readCookies(req: IncomingMessage, name: string): string[] {
  * refusal or end a login, but must never let a request in. A browser keeps commas in a value, so
  * whoever can set any cookie could forge another inside it, even a __Host- cookie.
  */
-export function readJoinedCookies(req: IncomingMessage, name: string): string[] {
+export function readJoinedCookies(req: HasHeaders, name: string): string[] {
   const pairs = headersOf(req).cookie?.split(';') ?? [];
   const hidden = pairs.flatMap((pair) => (pair.includes(',') ? pair.split(',') : []));
   return valuesIn(hidden, name);

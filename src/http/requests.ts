@@ -12,7 +12,7 @@ export function checkIsRequest(owner: string, req: unknown): void {
   throw new ConfigError(`${owner} takes a request, but got ${typeName(req)}.`);
 }
 
-export function headersOf(req: IncomingMessage): IncomingHttpHeaders {
+export function headersOf(req: unknown): IncomingHttpHeaders {
   const headers = (req as Partial<IncomingMessage> | null | undefined)?.headers;
   if (typeof headers === 'object' && (headers as unknown) !== null) return headers;
   const actual = isObject(req) ? 'an object with no `headers`' : typeName(req);

@@ -65,6 +65,11 @@ export class Audiences {
     throw new JwtError('refresh_invalid', { detail });
   }
 
+  /** The `aud` of an impersonation at a refresh, which has no audience that the real user has lost. */
+  withinRealUser(acting: Aud, own: Aud): Aud {
+    return own === undefined ? acting : this.atRefresh(acting ?? own, own, namesIn(own));
+  }
+
   /** Checks the `aud` that an update or an impersonation asks for, which can only have fewer names. */
   checkNarrows(asked: Aud, carried: Aud, begunWith: Names): void {
     if (asked === undefined && carried === undefined) return;

@@ -22,8 +22,11 @@ import {
 } from './record';
 import type { RefreshParts } from './refresh';
 
+/** The claims that say when the user authenticated, who may show the token, and who is acting. */
+const MARKS = ['auth_time', 'cnf', 'act'];
+
 /** The claims that say whose login it is, since when and until when, and how it is restricted. */
-const FIXED_CLAIMS = [...PER_TOKEN, COUNTER_CLAIM, 'sub', 'iss', 'auth_time', 'cnf', 'act'];
+const FIXED_CLAIMS = [...PER_TOKEN, COUNTER_CLAIM, 'sub', 'iss', ...MARKS];
 
 /** Options of `sessions.impersonate`. */
 export interface ImpersonateOptions {
@@ -113,11 +116,13 @@ export class LoginEditor {
   }
 
   async stopImpersonating(asker: Asker): Promise<Edited> {
+    const { nextClaims, accessTokens } = this.parts;
     let stopped: Acting | undefined;
     const edited = await this.#edit(asker, undefined, async (login) => {
       stopped = login.acting;
       if (!stopped) throw forbidden('This login is not impersonating anyone.');
-      const own = await this.parts.nextClaims.ofRealUser(login, asker.req);
+      const refreshed = await nextClaims.ofRealUser(login, asker.req);
+      const own = { ...omit(refreshed, MARKS), ...pick(accessTokens.unpackOwn(login), MARKS) };
       return { acting: undefined, claims: { own } };
     });
     this.#emit('stopped', { ...edited.login, acting: stopped }, asker);
@@ -136,7 +141,8 @@ export class LoginEditor {
   /**
    * Stores an edit, unless the shown token is outdated or becomes so first. The new token has the
    * shown one's age, and expires with it at the latest. Otherwise edit after edit would keep a client
-   * logged in with no refresh, and so with no rotation and no `onRefresh`.
+   * logged in with no refresh, and so with no rotation and no `onRefresh`. The record keeps that
+   * limit, for a racing refresh that signs the stored claims.
    */
   async #edit(
     { req, shown }: Asker,
@@ -153,8 +159,7 @@ export class LoginEditor {
       const inherited = { iat: shown.iat, exp, aud };
       const issued = await lifecycle.issue(claims, signable, clock(), req, inherited);
       access = issued.access;
-      const claimsExp = issued.stored.claimsExp ?? read.claimsExp;
-      return { ...read, ...issued.stored, claimsExp, tokenVersion };
+      return { ...read, ...issued.stored, claimsExp: access.claims.exp, tokenVersion };
     });
     if (!login) throw loginEnded();
     return { login, access: access as SignedToken };

@@ -35,11 +35,13 @@ export class NextClaims {
   constructor(private readonly parts: NextClaimsParts) {}
 
   async of(login: Login, req: IncomingMessage): Promise<LoginClaims> {
-    const { accessTokens, schema } = this.parts;
+    const { accessTokens, schema, lifecycle } = this.parts;
     const own = await this.ofRealUser(login, req);
     if (!login.acting) return { own };
     const returned = await this.#ask(login, () => accessTokens.unpack(login), req);
-    return { own, acting: asActing(await schema.checkRefreshed(omit(returned, ['act'])), own) };
+    const aud = lifecycle.audiences.withinRealUser(returned.aud, own.aud);
+    const checked = await schema.checkRefreshed({ ...omit(returned, ['act']), aud });
+    return { own, acting: asActing(checked, own) };
   }
 
   async ofRealUser(login: Login, req: IncomingMessage): Promise<Claims> {

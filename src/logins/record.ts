@@ -53,7 +53,8 @@ export interface Login {
   /** The claims that carry over, as text from the `json` option. */
   claims: string;
   /**
-   * If the claims came with an `exp`: when the access token signed for them expires, in seconds.
+   * If the claims came with an `exp`, or from an edit: when the access token signed for them
+   * expires, in seconds. Only a refresh that makes the claims anew can give a later one.
    */
   claimsExp?: number | undefined;
   /** The `sid_version` that an access token must have. Raising it outdates every token so far. */

@@ -4,7 +4,8 @@ import { ConfigError } from '../base/errors';
 import type { MaybePromise } from '../base/maybe-async';
 import { isObject } from '../base/values';
 import { warningOnce } from '../base/warnings';
-import { mergeCookies, readCookies, readJoinedCookies } from '../http/cookies';
+import { checkedOneOf, contextsOf } from '../guard/context';
+import { mergeCookies, readCookies, readJoinedCookies, type HasHeaders } from '../http/cookies';
 import { refuseCrossOrigin } from '../http/cross-origin';
 import type { Exchange } from '../http/exchange';
 import type { TokenPair } from '../logins/lifecycle';
@@ -16,10 +17,10 @@ import { explainAbsence, explainRefusal, namesOf } from './explain-cookies';
 
 const MAX_COOKIE_BYTES = 4096;
 /**
- * The size above which cookies raise a warning. It leaves the app about 1 KiB of nginx's 4 KiB for
- * headers.
+ * The size above which cookies raise a warning. It leaves about 1.5 KiB of nginx's 4 KiB for other
+ * headers: those of Express, helmet and cors can pass 1 KiB.
  */
-const SAFE_BYTES_BEHIND_PROXY = 3000;
+const SAFE_BYTES_BEHIND_PROXY = 2500;
 /** Browsers keep no cookie longer than 400 days. */
 const MAX_COOKIE_SECONDS = 400 * 86_400;
 
@@ -53,7 +54,7 @@ export class SessionCookies {
     this.checkFits('');
   }
 
-  read(req: IncomingMessage): SentTokens {
+  read(req: HasHeaders): SentTokens {
     const { accessName, refreshName } = this.settings;
     const access = accessName === undefined ? [] : readCookies(req, accessName);
     return { access, refresh: readCookies(req, refreshName) };
@@ -62,15 +63,19 @@ export class SessionCookies {
   /**
    * Reads the cookies that stand behind a comma. They may only end logins: see `readJoinedCookies`.
    */
-  readJoined(req: IncomingMessage): string[] {
+  readJoined(req: HasHeaders): string[] {
     return namesOf(this.settings).flatMap((name) => readJoinedCookies(req, name));
   }
 
   /** Whether the request's client must be taken for one that keeps its tokens in these cookies. */
   areUsedBy(req: IncomingMessage): boolean {
     if (!this.isOptional || !isObject(req) || !isObject(req.headers)) return true;
-    const { access, refresh } = this.read(req);
-    return access.length + refresh.length + this.readJoined(req).length > 0;
+    // The app may have removed the header since a guard read it.
+    const earlier = contextsOf(checkedOneOf(req)).map(({ cookie }) => ({ headers: { cookie } }));
+    return [req, ...earlier].some((seen) => {
+      const { access, refresh } = this.read(seen);
+      return access.length + refresh.length + this.readJoined(seen).length > 0;
+    });
   }
 
   /**

@@ -100,7 +100,7 @@ export class EditFlow {
     const context = findSessionContext(this.parts, req);
     if (context && !isRefused(context)) return context;
     // `verifyRequest` has passed the request and later refused it, so the login has changed or ended.
-    if (context?.firstVerified) throw tokenOutdated();
+    if (context?.firstPass) throw tokenOutdated();
     throw new ConfigError(
       `sessions.${call} needs a request that a guard of the same sessions has passed. Mount ` +
         'sessions.middleware() before the route, or first await guard.verifyRequest(req). ' +

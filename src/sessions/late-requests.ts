@@ -51,6 +51,9 @@ export async function whyLate({
 
 /** How long ago the first guard passed this access token, or 0 if none has. */
 export function msSincePass(req: IncomingMessage, token: string | undefined): number {
-  const first = contextsOf(req).findLast((one) => one.verified && token && one.token === token);
+  const first = contextsOf(req).findLast((context) => {
+    const pass = context.firstPass ?? context;
+    return pass.verified && token && pass.token === token;
+  });
   return first?.passedAt === undefined ? 0 : first.guard.clock() - first.passedAt;
 }

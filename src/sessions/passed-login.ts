@@ -1,8 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { isObject } from '../base/values';
-import { checkedOneOf, findCounting, contextsOf, type AuthContext } from '../guard/context';
+import { checkedOneOf, contextsOf, findCounting, givenActingToken } from '../guard/context';
+import type { AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
+import { messageOf } from '../http/requests';
 import { versionOf } from '../logins/access-tokens';
 import type { LoginParts } from '../logins/parts';
 import type { Claims } from '../token/types';
@@ -19,9 +21,11 @@ export function findSessionContext(
 
 /** The claims of every token that any guard has passed for the request. The app may use any of them. */
 export function allPassedClaims(req: IncomingMessage): Claims[] {
-  return contextsOf(checkedOneOf(req))
-    .flatMap(({ verified, firstVerified }) => [...new Set([verified, firstVerified])])
-    .flatMap((verified) => (verified ? [verified.parsed.claims] : []));
+  const passed = new Set([
+    ...contextsOf(checkedOneOf(req)).flatMap((one) => [one.verified, one.firstPass?.verified]),
+    ...[req, messageOf(req)].map((holder) => givenActingToken.get(holder)),
+  ]);
+  return [...passed].flatMap((verified) => (verified ? [verified.parsed.claims] : []));
 }
 
 /**

@@ -417,6 +417,16 @@ describe('a login of the other person cannot be started', () => {
     expect(outcomeOf(answer)).toBe('403 forbidden');
   });
 
+  test('after verifyToken, even if it has passed another token since', async () => {
+    const { app, ada } = await acting();
+    const cy = await app.logIn('cy');
+    const answer = await ada.call(async (req) => {
+      for (const { accessToken } of [ada, cy]) await app.guard.verifyToken(accessToken, req);
+      return app.sessions.tokens.start(BO, {}, req);
+    }, []);
+    expect([outcomeOf(answer), await app.sessions.list('bo')]).toEqual(['403 forbidden', []]);
+  });
+
   test('with only the Headers of a Fetch request, which do for the other calls', async () => {
     const { app, ada } = await acting();
     const run = (call) =>
@@ -448,4 +458,39 @@ test("a request that has stopped cannot give the real user the other person's cl
   });
   expect(outcomeOf(answer)).toBe('403 forbidden');
   expect(JSON.parse(app.recordOf(ada).claims)).toMatchObject({ sub: 'ada', role: 'staff' });
+});
+
+describe('an audience that the staff member loses', () => {
+  async function refreshedWith(aud, given) {
+    const onRefresh = (claims) => (claims.act ? claims : { ...claims, aud });
+    const { ada } = await loggedIn({ audience: ['shop', 'admin'], onRefresh });
+    await ada.impersonate({ ...BO, ...given });
+    return { ada, answer: await ada.refresh() };
+  }
+
+  test.each([{}, { aud: ['shop'] }])('is lost to an impersonation begun with %j', async (given) => {
+    const { ada } = await refreshedWith(['shop'], given);
+    expect(ada.claims).toMatchObject({ sub: 'bo', aud: ['shop'] });
+  });
+
+  test('fails the refresh if the impersonation has no other', async () => {
+    const { answer } = await refreshedWith('shop', { aud: 'admin' });
+    expect(outcomeOf(answer)).toBe('401 refresh_invalid');
+  });
+});
+
+test.each([
+  [
+    { auth_time: 1e9, cnf: { kid: 'one' }, act: { sub: 'agent' } },
+    { auth_time: 2e9, cnf: null },
+  ],
+  [{}, { auth_time: 2e9, cnf: { kid: 'two' }, act: { sub: 'agent' } }],
+])('stopping keeps the marks %j, although onRefresh gives %j', async (marks, others) => {
+  const { ada } = await acting({
+    claims: () => ({ sub: 'ada', ...marks }),
+    onRefresh: ({ sub }) => ({ sub, role: 'member', ...others }),
+  });
+  await ada.stopImpersonating();
+  const { role, auth_time, cnf, act } = ada.claims;
+  expect({ role, auth_time, cnf, act }).toEqual({ role: 'member', ...marks });
 });

@@ -497,6 +497,43 @@ describe('in a race', () => {
   });
 });
 
+describe('claims that onRefresh has not seen last no longer than the token that updated them', () => {
+  async function demoted(options) {
+    const { app, ada } = await loggedIn(options);
+    app.roles.ada = 'member';
+    app.clock.advance(600);
+    return { app, ada, tab: ada.copy(), exp: ada.claims.exp };
+  }
+
+  test('if an update overtakes every run of onRefresh', async () => {
+    const { app, ada, tab, exp } = await demoted();
+    app.onRefresh.mockImplementation(async (claims) => {
+      await tab.update(SECOND);
+      return { ...claims, role: 'member' };
+    });
+    await ada.refresh();
+    expect(ada.claims).toMatchObject({ role: 'staff', sid_version: 3, exp });
+  });
+
+  test("if an update repeats an old token's role while a renewed page is under way", async () => {
+    const { app, ada, tab, exp } = await demoted({ cookies: true });
+    delete ada.jar[ACCESS];
+    const page = () => ada.call(app.waiting(() => {}));
+    await app.interrupt(page, 'handler', () => tab.update({ ...tab.claims, ...SECOND }));
+    expect(ada.claims).toMatchObject({ role: 'staff', exp });
+    app.clock.advance(300);
+    expect(await ada.seen()).toMatchObject({ role: 'member', exp: exp + 900 });
+  });
+
+  test('but a refresh lifts that limit for the next update', async () => {
+    const { ada, exp } = await demoted();
+    await ada.update({ role: 'member' });
+    await ada.refresh();
+    await ada.update(SECOND);
+    expect(ada.claims.exp).toBe(exp + 600);
+  });
+});
+
 describe.each([0, 900])('a late answer to an update, %i s after the login,', (seconds) => {
   async function answerAfter(meanwhile) {
     const { app, ada, switchOrg } = await loggedIn({ cookies: true });
@@ -645,6 +682,19 @@ describe.each([
       expect(app.onReuse).not.toHaveBeenCalled();
     },
   );
+
+  test.each([1, 2])('raises no alarm after %i calls of verifyRequest', async (calls) => {
+    const { app, ada } = await loggedIn({ cookies: true });
+    const tab = ada.copy();
+    const verifying = async (req, res, next) => {
+      await app.guard.verifyRequest(req);
+      await renewAndWait(app, tab, 60);
+      if (calls === 2) await refusal(app.guard.verifyRequest(req));
+      next();
+    };
+    expect(await ada.use(verifying, stepOf(app))).toMatch(/^(refresh_invalid|token_expired)$/);
+    expect([outcomeOf(await tab.refresh()), app.onReuse.mock.calls]).toEqual(['200', []]);
+  });
 
   test('raises the alarm if it came after its grace', async () => {
     const { app, ada } = await lax();

@@ -191,3 +191,14 @@ test('start gives no cookies to a request that identify has spared the origin ch
   const answer = await app.device(CROSS).send('post', path, { email: 'ada', password: 'right' });
   expect(shapeOf(answer)).toEqual(IN_BODY);
 });
+
+test('a browser gets cookies from start even if the app has removed the Cookie header', async () => {
+  const app = await serve();
+  const ada = await app.logIn();
+  ada.headers = PHONE;
+  const answer = await ada.call((req, res) => {
+    delete req.headers.cookie;
+    return app.sessions.start({ sub: 'ada' }, req, res);
+  });
+  expect(shapeOf(answer)).toEqual(IN_COOKIES);
+});

@@ -264,8 +264,8 @@ test.each([
 });
 
 test.each([
-  [1700, []],
-  [2100, [{ code: 'cookies_large', message: expect.stringContaining('proxy_buffer_size') }]],
+  [1400, []],
+  [1700, [{ code: 'cookies_large', message: expect.stringContaining('proxy_buffer_size') }]],
 ])(
   'cookies with %i bytes of claims warn once, if nginx might not take them',
   async (size, expected) => {
