@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { JwtError } from '../base/errors';
-import { isText, typeName } from '../base/values';
+import { ConfigError, JwtError } from '../base/errors';
+import { isObject, isText, typeName } from '../base/values';
 import { MAX_BODY_BYTES } from '../http/body-stream';
 import { NO_RESPONSE } from '../http/exchange';
 import { emptyRequest } from '../http/requests';
@@ -59,6 +59,11 @@ export function toTokenMethods({ flow, refresher, logout }: SessionCore): TokenM
       return tokens as SessionTokens;
     },
     async start(claims, options = {}, req) {
+      if (isObject(options) && 'headers' in options) {
+        throw new ConfigError(
+          'sessions.tokens.start got a request as its options. Write tokens.start(claims, {}, req).',
+        );
+      }
       const tokens = await flow.start(
         checkPlainClaims(claims, 'The claims'),
         checkStartOptions('tokens.start', options),

@@ -40,7 +40,10 @@ export type ClaimsOfLogin<T> = [T] extends [object]
 
 type NamesOf<T> = T extends object ? keyof T : never;
 
-type TypeOfClaim<T, Name> = T extends unknown ? (Name extends keyof T ? T[Name] : never) : never;
+/** A claim that one member of a union lacks is `undefined` there, so an update can remove it. */
+type TypeInEach<T, Name> = T extends unknown ? (Name extends keyof T ? T[Name] : undefined) : never;
+
+type TypeOfClaim<T, Name> = Name extends NamesOf<T> ? TypeInEach<T, Name> : never;
 
 /** The changes of an update. Only an optional claim can be removed with `undefined`. */
 export type CheckedChanges<Given, T> = [T] extends [object]

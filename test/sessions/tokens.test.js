@@ -166,3 +166,9 @@ test('login rejects with what auth throws, and needs auth', async () => {
   await expect(without.login('ada', 'right')).rejects.toThrow('`auth`');
   await expect(without.start({})).rejects.toThrow('"sub"');
 });
+
+test('start names the cure if it gets the request in place of its options', async () => {
+  const app = await serveApp();
+  const answer = await app.device().call((req) => app.sessions.tokens.start({ sub: 'a' }, req), []);
+  expect(answer.body.message).toContain('tokens.start(claims, {}, req)');
+});

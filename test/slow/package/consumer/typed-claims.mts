@@ -107,6 +107,19 @@ const withDefault = createSessions({
 });
 withDefault.middleware().claims(req).plan satisfies string;
 
+const byKind = createSessions({
+  ...jwt,
+  customClaims: z.discriminatedUnion('kind', [
+    z.object({ kind: z.literal('team'), org: z.string() }),
+    z.object({ kind: z.literal('solo') }),
+  ]),
+});
+await byKind.update({ kind: 'solo', org: undefined }, req, res);
+// @ts-expect-error `org` is misspelt.
+await byKind.update({ kind: 'solo', orgs: undefined }, req, res);
+// @ts-expect-error Every kind needs `kind`.
+await byKind.update({ kind: undefined }, req, res);
+
 // Without `customClaims`, any claims compile.
 const untyped: SessionOptions<{ id: string }> = { ...jwt, claims: ({ id }) => ({ sub: id, a: 1 }) };
 await createSessions(untyped).update({ anything: 1 }, req, res);
