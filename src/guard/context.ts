@@ -5,6 +5,7 @@ import type { ChallengeSettings } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote, stateOf } from '../http/request-state';
 import { messageOf } from '../http/requests';
+import { versionOf } from '../logins/access-tokens';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
 import type { Report } from './debug';
@@ -145,7 +146,8 @@ export function recordCall(
   pass: Pass | undefined,
 ): void {
   const [state, old] = [stateOf(exchange.request), findCall(exchange.request, guard)];
-  const cookie = cookieOf(exchange);
+  // The call may have been refused because the app has removed the cookies.
+  const cookie = old && !pass ? old.cookie : cookieOf(exchange);
   const first = old?.firstPass
     ? { firstPass: old.firstPass, passedAt: old.passedAt }
     : { firstPass: pass, passedAt: pass && cookie !== undefined ? guard.clock() : undefined };
@@ -160,11 +162,22 @@ export function recordCall(
   state.context = { guard, copy: THIS_COPY, ...found, call, earlier };
 }
 
+const givenImpersonations = new RequestNote<Map<string, Verified>>();
+
 /**
- * The latest token with `act` that `verifyToken` has passed for a request. That call leaves no
+ * Notes a token that `verifyToken` has passed, if it may be an impersonation's. That call leaves no
  * record, since its token gives the request no rights, but an impersonation also takes some away.
  */
-export const givenActingToken = new RequestNote<Verified>();
+export function noteGivenToken(req: object, verified: Verified): void {
+  const { claims } = verified.parsed;
+  if (claims.act === undefined || versionOf(claims) === undefined) return;
+  const given = givenImpersonations.get(req) ?? new Map<string, Verified>();
+  givenImpersonations.set(req, given.set(JSON.stringify([claims.sid, claims.sub]), verified));
+}
+
+export function impersonationsGivenFor(req: object): Verified[] {
+  return [...(givenImpersonations.get(req)?.values() ?? [])];
+}
 
 /** The record of this guard's latest `verifyRequest`. */
 export function findCall(req: object, guard: RuleSettings): AuthContext | undefined {

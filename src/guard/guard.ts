@@ -8,7 +8,7 @@ import {
   MIDDLEWARE_STEPS,
   SOCKET_STEPS,
 } from './check-request';
-import { givenActingToken, recordCall, type Pass } from './context';
+import { noteGivenToken, recordCall, type Pass } from './context';
 import type { GuardSettings } from './settings';
 
 /** A guard, before it is joined to any framework. */
@@ -52,7 +52,7 @@ export function createGuardCore(settings: GuardSettings): GuardCore {
     },
     async verifyToken(token, request) {
       const pass = await checkForCaller(settings, { request, outgoing: NO_RESPONSE, token });
-      if (pass.verified.parsed.claims.act) givenActingToken.set(request, pass.verified);
+      noteGivenToken(request, pass.verified);
       return pass;
     },
   };

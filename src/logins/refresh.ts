@@ -68,6 +68,12 @@ export interface Refreshed extends TokenPair {
 
 const ENDED_MEANWHILE = 'The login ended during the refresh.';
 
+/** Whether a refresh has claims to store. Even the same claims lift the limit that an edit has set. */
+function addsTo(next: Login, stored: Login): boolean {
+  const movesLimit = stored.claimsVersion !== undefined && next.claimsExp !== stored.claimsExp;
+  return movesLimit || !isSameState(next, stored);
+}
+
 /** Continues logins, and catches a refresh token that has two holders. */
 export class Refresher {
   readonly #retries: Retries;
@@ -253,7 +259,7 @@ export class Refresher {
     presenter: Presenter,
   ): Promise<Login> {
     const { takesNewToken, req } = presenter;
-    if (!takesNewToken && isSameState(wanted, read)) return read;
+    if (!takesNewToken && !addsTo(wanted, read)) return read;
     const { graceMs } = this.parts.policy;
     let before = read;
     const login = await this.parts.logins.update(read.id, (stored) => {
@@ -265,7 +271,7 @@ export class Refresher {
       // active.
       const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
       if (isDue && awaitsSuccessor(stored, presented)) return { ...next, ...marks };
-      return isSameState(next, stored) ? stored : next;
+      return addsTo(next, stored) ? next : stored;
     });
     if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     // With no grace, even losing a race is reuse.
@@ -286,8 +292,9 @@ export class Refresher {
     const now = this.parts.clock();
     const exp = Math.min(access.claims.exp as number, login.claimsExp ?? Infinity);
     if (exp * 1000 <= now) return { ...refreshed, isOutdated: true };
-    const claims = { ...this.parts.accessTokens.unpack(login), exp, jti: access.claims.jti };
-    const signed = await this.parts.lifecycle.signAccessToken(claims, login, req);
+    const claims = { ...this.parts.accessTokens.unpack(login), jti: access.claims.jti };
+    // As a claim, `exp` would be ignored if it passed before the signer read the clock.
+    const signed = await this.parts.lifecycle.signAccessToken(claims, login, req, { exp });
     return { ...refreshed, access: signed, isOutdated: false };
   }
 }

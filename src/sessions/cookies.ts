@@ -70,9 +70,13 @@ export class SessionCookies {
   /** Whether the request's client must be taken for one that keeps its tokens in these cookies. */
   areUsedBy(req: IncomingMessage): boolean {
     if (!this.isOptional || !isObject(req) || !isObject(req.headers)) return true;
-    // The app may have removed the header since a guard read it.
+    return this.findSent(req) !== undefined;
+  }
+
+  /** The request with these cookies: as it is, or as a guard saw it before the app removed them. */
+  findSent(req: IncomingMessage): HasHeaders | undefined {
     const earlier = contextsOf(checkedOneOf(req)).map(({ cookie }) => ({ headers: { cookie } }));
-    return [req, ...earlier].some((seen) => {
+    return [req, ...earlier].find((seen) => {
       const { access, refresh } = this.read(seen);
       return access.length + refresh.length + this.readJoined(seen).length > 0;
     });

@@ -5,6 +5,7 @@ import { warningOnce } from '../base/warnings';
 import { extractToken, fromHeader, joinedCookiesOf } from '../guard/extractors';
 import { readFields, readOptionalFields, requireText, toJson } from '../http/body';
 import type { Extractor } from '../http/callbacks';
+import type { HasHeaders } from '../http/cookies';
 import type { Exchange } from '../http/exchange';
 import type { ReadToken } from '../logins/access-tokens';
 import type { LoginParts } from '../logins/parts';
@@ -85,7 +86,7 @@ export class Logout {
     const cookies = this.cookies?.areUsedBy(req) ? this.cookies : undefined;
     await cookies?.refuseCrossOrigin(req);
     const ending = new Ending(this.parts.lifecycle, 'logout', req);
-    for (const token of this.#cookieTokens(req).flat())
+    for (const token of this.#cookieTokens(cookies?.findSent(req) ?? req).flat())
       await ending.addToken(token, this.#readers());
     this.#addStarted(ending, exchange);
     const unreadable = await this.#addExtracted(ending, req);
@@ -136,7 +137,7 @@ export class Logout {
    * The tokens in the cookies, last cookie first. A browser sends the cookies for the path "/"
    * last, so jwtgate's own cookies are reached before the limit.
    */
-  #cookieTokens(req: IncomingMessage): string[][] {
+  #cookieTokens(req: HasHeaders): string[][] {
     const { access = [], refresh = [] } = this.cookies?.read(req) ?? {};
     // Cookies behind a comma are included: whoever can plant a token there could end its login
     // anyway.

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { isObject } from '../base/values';
-import { checkedOneOf, contextsOf, findCounting, givenActingToken } from '../guard/context';
+import { checkedOneOf, contextsOf, findCounting, impersonationsGivenFor } from '../guard/context';
 import type { AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { messageOf } from '../http/requests';
@@ -23,7 +23,7 @@ export function findSessionContext(
 export function allPassedClaims(req: IncomingMessage): Claims[] {
   const passed = new Set([
     ...contextsOf(checkedOneOf(req)).flatMap((one) => [one.verified, one.firstPass?.verified]),
-    ...[req, messageOf(req)].map((holder) => givenActingToken.get(holder)),
+    ...[req, messageOf(req)].flatMap(impersonationsGivenFor),
   ]);
   return [...passed].flatMap((verified) => (verified ? [verified.parsed.claims] : []));
 }

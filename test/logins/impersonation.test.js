@@ -420,6 +420,7 @@ describe('a login of the other person cannot be started', () => {
   test('after verifyToken, even if it has passed another token since', async () => {
     const { app, ada } = await acting();
     const cy = await app.logIn('cy');
+    await cy.impersonate({ sub: 'ada' });
     const answer = await ada.call(async (req) => {
       for (const { accessToken } of [ada, cy]) await app.guard.verifyToken(accessToken, req);
       return app.sessions.tokens.start(BO, {}, req);

@@ -525,6 +525,32 @@ describe('claims that onRefresh has not seen last no longer than the token that 
     expect(await ada.seen()).toMatchObject({ role: 'member', exp: exp + 900 });
   });
 
+  test.each([1, 2, 3, 4, 5, 6, 7, 8])(
+    'if that token expires %i readings of the clock after a renewed page is ready',
+    async (readings) => {
+      let [time, step] = [Date.UTC(2030, 0, 1), 0];
+      const { app, ada } = await loggedIn({ cookies: true, now: () => (time += step) });
+      const [tab, { exp }] = [ada.copy(), ada.claims];
+      time += 600_000;
+      delete ada.jar[ACCESS];
+      const page = () => ada.call(app.waiting(() => {}));
+      await app.interrupt(page, 'handler', async () => {
+        await tab.update(SECOND);
+        [time, step] = [exp * 1000 - readings, 1];
+      });
+      expect([undefined, exp]).toContain(ada.accessToken && ada.claims.exp);
+    },
+  );
+
+  test('but a refresh that an update has overtaken lifts that limit', async () => {
+    const { app, ada } = await loggedIn();
+    const [tab, { exp }] = [ada.copy(), ada.claims];
+    app.clock.advance(600);
+    await app.interrupt(ada.refresh.bind(ada), 'onRefresh', () => tab.update(SECOND));
+    await ada.update({ org: 'third' });
+    expect(ada.claims.exp).toBe(exp + 600);
+  });
+
   test('but a refresh lifts that limit for the next update', async () => {
     const { ada, exp } = await demoted();
     await ada.update({ role: 'member' });

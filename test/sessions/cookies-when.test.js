@@ -202,3 +202,27 @@ test('a browser gets cookies from start even if the app has removed the Cookie h
   });
   expect(shapeOf(answer)).toEqual(IN_COOKIES);
 });
+
+test('a second verifyRequest does not forget the cookies that the app has removed', async () => {
+  const app = await serve();
+  const ada = await app.logIn();
+  ada.headers = PHONE;
+  const answer = await ada.call(async (req, res) => {
+    await app.guard.verifyRequest(req);
+    delete req.headers.cookie;
+    await expect(app.guard.verifyRequest(req)).rejects.toMatchObject({ code: 'token_missing' });
+    return app.sessions.start({ sub: 'ada' }, req, res);
+  }, []);
+  expect(shapeOf(answer)).toEqual(IN_COOKIES);
+});
+
+test.each([when, undefined])(
+  'a logout ends the login whose cookies the app has removed since the guard, with when: %p',
+  async (option) => {
+    const app = await serveApp({ cookies: option ? { when } : true });
+    const ada = await app.logIn();
+    const strip = (req, res, next) => (delete req.headers.cookie, next());
+    const answer = await ada.call(() => {}, [app.guard, strip, app.sessions.logout]);
+    expect([answer.status, await app.sessions.list('ada')]).toEqual([204, []]);
+  },
+);
