@@ -5,7 +5,7 @@ import type { ChallengeSettings } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote, stateOf } from '../http/request-state';
 import { messageOf } from '../http/requests';
-import { versionOf } from '../logins/access-tokens';
+import { mayBeImpersonation } from '../logins/access-tokens';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
 import type { Report } from './debug';
@@ -170,7 +170,7 @@ const givenImpersonations = new RequestNote<Map<string, Verified>>();
  */
 export function noteGivenToken(req: object, verified: Verified): void {
   const { claims } = verified.parsed;
-  if (claims.act === undefined || versionOf(claims) === undefined) return;
+  if (!mayBeImpersonation(claims)) return;
   const given = givenImpersonations.get(req) ?? new Map<string, Verified>();
   givenImpersonations.set(req, given.set(JSON.stringify([claims.sid, claims.sub]), verified));
 }

@@ -34,6 +34,11 @@ export function versionOf(claims: Claims): number | undefined {
   return version === undefined ? undefined : Number(version);
 }
 
+/** Whether a token may be an impersonation's. Only the record can tell that from the app's `act`. */
+export function mayBeImpersonation(claims: Claims): boolean {
+  return claims.act !== undefined && versionOf(claims) !== undefined;
+}
+
 /** The claims that say something of the user, and not only of one token. */
 export function lastingClaims(claims: Claims): Claims {
   return omit(claims, [...PER_TOKEN, COUNTER_CLAIM]);

@@ -5,7 +5,7 @@ import { checkedOneOf, contextsOf, findCounting, impersonationsGivenFor } from '
 import type { AuthContext } from '../guard/context';
 import type { GuardSettings } from '../guard/settings';
 import { messageOf } from '../http/requests';
-import { versionOf } from '../logins/access-tokens';
+import { mayBeImpersonation } from '../logins/access-tokens';
 import type { LoginParts } from '../logins/parts';
 import type { Claims } from '../token/types';
 
@@ -38,9 +38,8 @@ export async function refuseLoginOfImpersonated(
   req: IncomingMessage,
 ): Promise<void> {
   for (const shown of isObject(req) ? allPassedClaims(req) : []) {
-    if (shown.act === undefined || versionOf(shown) === undefined || shown.sub !== sub) continue;
-    // Only the record can tell an `act` of the app's own from an impersonation, whose login may
-    // have been stopped or ended by now.
+    if (!mayBeImpersonation(shown) || shown.sub !== sub) continue;
+    // The impersonation may have been stopped, or its login ended, by now.
     const login = await parts.logins.find(shown.sid);
     if (login && login.subject === sub && !login.acting) continue;
     throw new JwtError('forbidden', {
