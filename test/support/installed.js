@@ -1,22 +1,34 @@
-const { existsSync, readdirSync, writeSync } = require('node:fs');
+const { existsSync, readdirSync, realpathSync, writeSync } = require('node:fs');
 const { delimiter, join } = require('node:path');
 
-const PACKAGES = { 'ssh-keygen': 'openssh-client', initdb: 'postgresql' };
+const PACKAGES = {
+  'ssh-keygen': 'openssh-client',
+  initdb: 'postgresql',
+  mariadbd: 'mariadb-server-core',
+  'mariadb-install-db': 'mariadb-server-core',
+};
+const NOT_IN_DEBIAN = { mongod: 'mongodb', mysqld: 'mysql-server' };
 
 // Debian keeps PostgreSQL's server programs off PATH, and PgBouncer off the PATH of all but root.
 const POSTGRES = '/usr/lib/postgresql';
 const versions = existsSync(POSTGRES) ? readdirSync(POSTGRES).sort((a, b) => b - a) : [];
 const OFF_PATH = [...versions.map((version) => join(POSTGRES, version, 'bin')), '/usr/sbin'];
 
+/** Debian's `mysqld` is a link to MariaDB. */
+const isImpostor = (path) => path.endsWith('/mysqld') && realpathSync(path).endsWith('/mariadbd');
+
 function findProgram(name) {
   const folders = [...process.env.PATH.split(delimiter), ...OFF_PATH];
-  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+  const paths = folders.map((folder) => join(folder, name));
+  return paths.find((path) => existsSync(path) && !isImpostor(path));
 }
 
 /** Says which program is missing, if one is, and how to get it. */
 function lackOf(...programs) {
   const program = programs.find((name) => !findProgram(name));
-  const cure = `On Debian: sudo apt-get install ${PACKAGES[program] ?? program}`;
+  const cure = NOT_IN_DEBIAN[program]
+    ? `conda-forge has it in the package ${NOT_IN_DEBIAN[program]}`
+    : `On Debian: sudo apt-get install ${PACKAGES[program] ?? program}`;
   return program && { advice: `needs ${program} on PATH. ${cure}` };
 }
 
