@@ -1,7 +1,7 @@
 // Requests for each second of the server's own CPU time, which the client's speed does not change.
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
-const { connect } = require('node:net');
+const { openSockets, requestWith, send } = require('./client');
 const { compare, median } = require('./measure');
 
 const CONNECTIONS = 32;
@@ -29,40 +29,21 @@ const OTHER_PEERS = [
   'express-oauth2-jwt-bearer',
 ];
 
-/** Sends a number of requests over the sockets. Each response is small, and arrives in one piece. */
-function send(sockets, requests, count) {
-  let sent = 0;
-  const drive = (socket) =>
-    new Promise((resolve, reject) => {
-      const next = (answer) => {
-        if (answer && !answer.toString('latin1', 0, 12).endsWith('200'))
-          reject(new Error(`${answer}`));
-        else if (sent < count) socket.write(requests[sent++ % requests.length]);
-        else resolve(socket.off('data', next));
-      };
-      socket.on('data', next);
-      next();
-    });
-  return Promise.all(sockets.map(drive));
-}
-
 async function startRunner(server, order) {
   const ask = async (message) => (server.send(message), (await once(server, 'message'))[0]);
   const { port, tokens } = await ask(order);
   if (!port) return undefined;
-  const sockets = Array.from({ length: CONNECTIONS }, () =>
-    connect(port, '127.0.0.1').on('error', () => {}),
-  );
-  const requests = tokens.map((token) =>
-    Buffer.from(
-      `GET /orders HTTP/1.1\r\nHost: api.example.com\r\nAuthorization: Bearer ${token}\r\n\r\n`,
-    ),
-  );
+  const sockets = openSockets(port, CONNECTIONS);
+  const requests = tokens.map((token) => requestWith(`Authorization: Bearer ${token}`));
+  function sendSome(count) {
+    let sent = 0;
+    return send(sockets, () => sent < count && requests[sent++ % requests.length]);
+  }
   const cpuSeconds = async () => Object.values(await ask('cpu')).reduce((a, b) => a + b) / 1e6;
-  await send(sockets, requests, WARM_UP_REQUESTS);
+  await sendSome(WARM_UP_REQUESTS);
   return async () => {
     const before = await cpuSeconds();
-    await send(sockets, requests, REQUESTS_A_TURN);
+    await sendSome(REQUESTS_A_TURN);
     return REQUESTS_A_TURN / ((await cpuSeconds()) - before);
   };
 }

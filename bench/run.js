@@ -1,18 +1,23 @@
-// Usage: npm run bench [-- part ...]. Prints Markdown. A whole run also redraws the docs' chart.
+// Usage: npm run bench [-- part[:case,...] ...], such as `fresh loggedIn:PostgreSQL,Redis`.
+// Prints Markdown. A whole run also redraws the docs' chart.
 const { execFileSync } = require('node:child_process');
 const { writeFileSync } = require('node:fs');
 const { cpus } = require('node:os');
 const { join } = require('node:path');
 const { SQLITE_DRIVERS } = require('../test/slow/support/sql-drivers');
 const { drawChart } = require('./chart');
+const { DATABASES } = require('./databases');
 const { LIBRARIES } = require('./defaults');
 const { ALGORITHMS } = require('./fixtures');
 const { SHAPES } = require('./footprint');
 const { INPUTS } = require('./limits');
 
 const SLOW_WORK = ['RS256 signing', 'ES384 verifying', 'ES512 verifying', 'RS256 verifying'];
-const HAS_SQLITE = !SQLITE_DRIVERS['node:sqlite'].lack;
-const STORES = ['memory', ...(HAS_SQLITE ? ['SQLite', 'SQLite, mmap'] : []), 'PostgreSQL', 'Redis'];
+const ALL_DATABASES = Object.keys(DATABASES);
+const RELEASED_DATABASES = ALL_DATABASES.filter((name) => DATABASES[name].isInRelease);
+const STORES = ['memory', ...ALL_DATABASES, 'SQLite, mmap'];
+/** The cases that need a program, or a newer Node. */
+const NEEDS = { ...DATABASES, ...SQLITE_DRIVERS, 'SQLite, mmap': DATABASES.SQLite };
 
 const PARTS = {
   defaults: ['defaults', 'What each library lets in', Object.keys(LIBRARIES)],
@@ -33,6 +38,14 @@ const PARTS = {
   http: ['over-http', 'An Express 5 route: requests for each second of CPU time', ALGORITHMS],
   fastify: ['over-http', 'A Fastify route: requests for each second of CPU time', ALGORITHMS],
   hono: ['over-http', 'A Hono route: requests for each second of CPU time', ALGORITHMS],
+  loggedIn: ['logins', 'Logged-in requests a second, over 64 connections', ALL_DATABASES],
+  loneRequest: ['logins', 'Logged-in requests a second, over one connection', RELEASED_DATABASES],
+  refreshes: ['logins', 'Refreshes a second, over 64 connections', ALL_DATABASES],
+  sinceRelease: [
+    'stores',
+    'Guarded requests a second on SQLite, without HTTP',
+    ['node:sqlite', 'better-sqlite3'],
+  ],
   stores: ['stores', 'Calls a second in each store, at two sizes', STORES],
   loading: ['loading', 'Milliseconds to load', ['ms']],
   memory: ['footprint', 'Growth of the heap', Object.keys(SHAPES)],
@@ -63,17 +76,37 @@ function table(columns) {
   return lines.map((line) => `| ${line.join(' | ')} |`).join('\n');
 }
 
-const chosen = process.argv.slice(2);
-if (!chosen.every((part) => Object.hasOwn(PARTS, part))) {
-  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
+function refuse(advice) {
+  console.error(advice);
   process.exit(2);
 }
 
+/** Reads `part` or `part:case,case`. A comma before a space belongs to the name of a case. */
+function parseChoice(text) {
+  const [, part, list] = /^([^:]*):?(.*)$/.exec(text);
+  if (!Object.hasOwn(PARTS, part)) refuse(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
+  const all = PARTS[part][2];
+  const cases = list ? list.split(/,(?! )/) : all;
+  if (cases.some((name) => !all.includes(name)))
+    refuse(`The cases of ${part} are: ${all.join('; ')}.`);
+  return [part, cases];
+}
+
+function canRun(name) {
+  const lack = NEEDS[name]?.lack;
+  if (lack) console.error(`SKIPPED: ${name} ${lack.advice}`);
+  return !lack;
+}
+
+const chosen = process.argv.slice(2);
+const choices = (chosen.length > 0 ? chosen : Object.keys(PARTS)).map(parseChoice);
+
 console.log(`Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model}`);
 const results = {};
-for (const part of chosen.length > 0 ? chosen : Object.keys(PARTS)) {
-  const [file, title, cases] = PARTS[part];
-  results[part] = Object.fromEntries(cases.map((name) => [name, runCase(file, part, name)]));
+for (const [part, cases] of choices) {
+  const [file, title] = PARTS[part];
+  const columns = cases.filter(canRun).map((name) => [name, runCase(file, part, name)]);
+  results[part] = Object.fromEntries(columns);
   console.log(`\n### ${title}\n\n${table(results[part])}`);
 }
 if (chosen.length === 0) {

@@ -1,6 +1,7 @@
 // One app with a given number of logins in its store. It runs a round of the work that its parent names.
-const { on } = require('node:events');
-const { createSessions, createSigner } = require('../dist');
+const { on, once } = require('node:events');
+const { openBuild } = require('./builds');
+const { withCleanUp } = require('./clean-up');
 const { newLoginId, ownerOfLogin, ownerOfSubject } = require('./internals');
 const { audience, claimsOf, issuer, makeKeys } = require('./fixtures');
 const { rateOf } = require('./measure');
@@ -35,7 +36,7 @@ async function fill(sessions, { store, insert, settle }, size) {
   return { ids, firstTokenOf: (user) => refresh_token.replace(model.id, ids[user]) };
 }
 
-async function prepare(filler, size) {
+async function prepare({ createSessions, createSigner }, filler, size) {
   // Keep the grace short: the small store's logins are refreshed so often that their records would grow.
   const sessions = createSessions({
     ...options,
@@ -71,18 +72,19 @@ async function prepare(filler, size) {
   };
 }
 
-async function main(store, size) {
-  const filler = await FILLERS[store]();
-  try {
-    const works = await prepare(filler, Number(size));
-    await filler.warm?.();
-    process.send('ready');
-    for await (const [name] of on(process, 'message', { close: ['disconnect'] })) {
-      process.send(await rateOf(works[name], IN_FLIGHT));
-    }
-  } finally {
-    await filler.close?.();
+async function serve(own, { store, size, version, driver }) {
+  const build = openBuild(version);
+  const filler = await FILLERS[store]({ own, build, driver });
+  const works = await prepare(build(), filler, size);
+  await filler.warm?.();
+  process.send('ready');
+  for await (const [name] of on(process, 'message')) {
+    process.send(await rateOf(works[name], IN_FLIGHT));
   }
 }
 
-main(...process.argv.slice(2));
+const settings = JSON.parse(process.argv[2]);
+withCleanUp((own) => Promise.race([serve(own, settings), once(process, 'disconnect')])).then(
+  // The drivers would go on looking for their server.
+  () => process.exit(),
+);

@@ -1,16 +1,11 @@
 // Opens each store, with a way to put a batch of records straight into it.
-const { createReadStream, mkdtempSync, readdirSync, rmSync } = require('node:fs');
-const { tmpdir } = require('node:os');
+const { createReadStream, readdirSync } = require('node:fs');
 const { dirname, join } = require('node:path');
 const { finished } = require('node:stream/promises');
-const { memoryStore } = require('../dist');
-const { postgresStore } = require('../dist/postgres');
-const { redisStore } = require('../dist/redis');
-const { sqliteStore } = require('../dist/sqlite');
-const { startPostgres } = require('../test/slow/support/postgres-server');
-const { REDIS_CLIENTS } = require('../test/slow/support/redis-clients');
-const { startRedis } = require('../test/slow/support/redis-server');
-const { POSTGRES_CLIENTS, SQLITE_DRIVERS } = require('../test/slow/support/sql-drivers');
+const { DATABASES } = require('./databases');
+
+/** For servers that read through a cache of their own. It holds the large store with its indexes. */
+const CACHE_GB = 4;
 
 /** Brings a folder's files into the system's cache, where those of a busy server are. */
 async function readAll(folder) {
@@ -19,18 +14,45 @@ async function readAll(folder) {
   }
 }
 
+/** Starts a server, which lasts until the clean-up, and opens a store on it. */
+async function open(name, { own, build }, ...flags) {
+  const { start, connect, storeOf } = DATABASES[name];
+  const client = await connect(await own(start(...flags), ({ remove }) => remove()));
+  return [storeOf(build, client), client];
+}
+
+const likeMysql = (name) => async (context) => {
+  const [store, pool] = await open(name, context, `--innodb-buffer-pool-size=${CACHE_GB}G`);
+  const columns = 'owner, id, position, revision, expires_at, data';
+  const toRow = ({ owner, id, expiresAt, data }) => [owner, id, 1, 0, expiresAt, data];
+  return {
+    store,
+    insert: (records) =>
+      pool.query(`INSERT INTO jwtgate_logins (${columns}) VALUES ?`, [records.map(toRow)]),
+    async settle() {
+      const connection = await pool.getConnection();
+      await connection.query('ANALYZE TABLE jwtgate_logins');
+      // Writes the changed pages now, and not during the rounds.
+      await connection.query('FLUSH TABLES jwtgate_logins FOR EXPORT');
+      await connection.query('UNLOCK TABLES');
+      connection.release();
+    },
+  };
+};
+
 const FILLERS = {
-  memory() {
-    const store = memoryStore();
+  memory({ build }) {
+    const store = build().memoryStore();
     return { store, insert: (records) => records.forEach((record) => store.add(record, 1)) };
   },
 
-  SQLite(mmapSize = 0) {
-    const folder = mkdtempSync(join(tmpdir(), 'jwtgate-bench-'));
-    const database = SQLITE_DRIVERS['node:sqlite'].connect(join(folder, 'logins.db'));
-    database.exec(`PRAGMA journal_mode = WAL; PRAGMA mmap_size = ${mmapSize}`);
+  SQLite({ own, build, driver }, mmapSize) {
+    const { start, connect, storeOf } = DATABASES.SQLite;
+    const { folder } = own(start(), ({ remove }) => remove());
+    const database = connect({ file: join(folder, 'logins.db') }, driver);
+    if (mmapSize) database.exec(`PRAGMA mmap_size = ${mmapSize}`);
     return {
-      store: sqliteStore(database),
+      store: storeOf(build, database),
       insert(records) {
         const insert = database.prepare('INSERT INTO jwtgate_logins VALUES (NULL, ?, ?, 0, ?, ?)');
         database.exec('BEGIN');
@@ -40,22 +62,20 @@ const FILLERS = {
       },
       settle: () => database.exec('PRAGMA wal_checkpoint(TRUNCATE)'),
       warm: () => readAll(folder),
-      close: () => (database.close(), rmSync(folder, { recursive: true })),
     };
   },
 
-  'SQLite, mmap': () => FILLERS.SQLite(2_000_000_000),
+  'SQLite, mmap': (context) => FILLERS.SQLite(context, 2_000_000_000),
 
-  async PostgreSQL() {
-    const server = await startPostgres();
-    const pool = POSTGRES_CLIENTS.pg.connect(server);
+  async PostgreSQL(context) {
+    const [store, pool] = await open('PostgreSQL', context);
     const toRow = ({ owner, id, ...record }) => ({
       owner,
       records: { [id]: { order: 1, ...record } },
       expires_at: record.expiresAt,
     });
     return {
-      store: postgresStore(pool),
+      store,
       insert: (records) =>
         pool.query(
           'INSERT INTO jwtgate_logins SELECT * FROM jsonb_populate_recordset(NULL::jwtgate_logins, $1)',
@@ -68,21 +88,41 @@ const FILLERS = {
         );
         await readAll(dirname(join(rows[0].data, rows[0].file)));
       },
-      close: () => pool.end().finally(server.remove),
     };
   },
 
-  async Redis() {
-    const server = await startRedis('--appendonly', 'yes', '--auto-aof-rewrite-percentage', 0);
-    const client = await REDIS_CLIENTS['node-redis 6'].connect(server);
+  async MongoDB(context) {
+    const [store, database] = await open('MongoDB', context, '--wiredTigerCacheSizeGB', CACHE_GB);
+    const toDocument = ({ owner, id, expiresAt, data }) => ({
+      _id: `${owner} ${id}`,
+      owner,
+      id,
+      position: 1,
+      revision: 0,
+      expiresAt: new Date(expiresAt),
+      data,
+    });
+    return {
+      store,
+      insert: (records) =>
+        database.collection('jwtgate_logins').insertMany(records.map(toDocument)),
+      settle: () => database.admin().command({ fsync: 1 }),
+    };
+  },
+
+  MySQL: likeMysql('MySQL'),
+  MariaDB: likeMysql('MariaDB'),
+
+  async Redis(context) {
+    const flags = ['--appendonly', 'yes', '--auto-aof-rewrite-percentage', 0];
+    const [store, client] = await open('Redis', context, ...flags);
     const insertOne = ({ owner, id, expiresAt, data }) => [
       client.hSet(`jwtgate:${owner}`, id, `1 0 ${expiresAt} ${data}`),
       client.pExpireAt(`jwtgate:${owner}`, expiresAt),
     ];
     return {
-      store: redisStore(client),
+      store,
       insert: (records) => Promise.all(records.flatMap(insertOne)),
-      close: () => (client.destroy(), server.remove()),
     };
   },
 };

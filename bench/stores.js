@@ -1,41 +1,40 @@
-// What a guarded request and a refresh cost in each store, at two sizes.
-const { fork } = require('node:child_process');
-const { once } = require('node:events');
+// What a guarded request and a refresh cost in each store: at two sizes, and since the release.
+const { RELEASE } = require('./builds');
+const { startChild } = require('./child');
+const { withCleanUp } = require('./clean-up');
 const { compare } = require('./measure');
 
-const SIZES = [1000, 1_000_000];
 // There are many rounds, because a checkpoint or a garbage collection spoils single ones.
 const ROUNDS = 101;
 
-/** Each size has its own process and server, so that neither pays for the other's heap or cache. */
-async function startApp(store, size) {
-  const child = fork(require.resolve('./store-app'), [store, size]);
-  const failure = once(child, 'exit').then(() => Promise.reject(new Error(`${store} ended`)));
-  const answer = async () => (await Promise.race([once(child, 'message'), failure]))[0];
-  await answer();
-  return {
-    rateOf: (work) => (child.send(work), answer()),
-    stop: () => child.connected && child.disconnect(),
-  };
+/** Each app has its own process and server, so that none pays for another's heap or cache. */
+async function startApp(own, settings) {
+  const app = startChild('./store-app', settings);
+  await own(app, app.stop).answer();
+  return (work) => () => app.ask(work);
 }
 
-async function stores(store) {
-  const apps = [];
-  const rows = {};
-  try {
-    for (const size of SIZES) apps.push(await startApp(store, size));
+const stores = (store) =>
+  withCleanUp(async (own) => {
+    const small = await startApp(own, { store, size: 1000 });
+    const large = await startApp(own, { store, size: 1_000_000 });
+    const rows = {};
     for (const work of ['guarded request', 'refresh']) {
-      const [small, large] = apps.map((app) => () => app.rateOf(work));
       // With the large store as the baseline, the small one's ratio of rates is the ratio of costs.
-      const results = await compare({ small, large }, 'large', ROUNDS);
+      const results = await compare({ small: small(work), large: large(work) }, 'large', ROUNDS);
       rows[`${work}, 1,000 logins`] = results.small.rate;
       rows[`${work}, 1,000,000 logins`] = results.large.rate;
       rows[`${work}, ratio of costs`] = results.small.ratio;
     }
     return rows;
-  } finally {
-    for (const app of apps) app.stop();
-  }
-}
+  });
 
-module.exports = { stores };
+const sinceRelease = (driver) =>
+  withCleanUp(async (own) => {
+    const runnerOf = async (version) =>
+      (await startApp(own, { store: 'SQLite', size: 1000, driver, version }))('guarded request');
+    const old = `jwtgate ${RELEASE}`;
+    return compare({ jwtgate: await runnerOf(), [old]: await runnerOf(RELEASE) }, old, ROUNDS);
+  });
+
+module.exports = { sinceRelease, stores };
