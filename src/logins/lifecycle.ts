@@ -190,7 +190,7 @@ export class LoginLifecycle {
   /** The live login that issued this refresh token, be it the current one or not. */
   async find(text: string): Promise<{ token: RefreshToken; login: Login } | undefined> {
     const token = parseRefreshToken(text);
-    const login = await this.parts.logins.find(token?.id);
+    const login = await this.parts.logins.findToUpdate(token?.id);
     return token && login && this.hasIssued(login, token) ? { token, login } : undefined;
   }
 

@@ -28,6 +28,9 @@ import {
 // 2. `confirmSending` runs just before the response leaves, and checks that the login is still alive.
 //    Its write starts the replaced token's grace. With `graceFrom: 'used'`, that write is left to
 //    `confirmArrival`.
+//
+// Each write builds on the state that the step before it saw, and fails if the record has changed
+// since. So only a refresh that loses a race reads the record a second time.
 
 /**
  * The least time between rewrites of a record for one replaced token, so that racing requests share
@@ -110,11 +113,12 @@ export class Refresher {
     const { graceFrom, graceMs } = this.parts.policy;
     let before = refreshed.login;
     let login: Login | undefined;
+    const startGrace = (stored: Login): Login => {
+      before = stored;
+      return graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
+    };
     try {
-      login = await this.parts.logins.update(before.id, (stored) => {
-        before = stored;
-        return graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
-      });
+      login = await this.parts.logins.update(before.id, startGrace, refreshed.login);
     } catch {
       // Ignores a failure of the store. The new tokens work, and at worst the grace starts later.
       return refreshed;
@@ -262,7 +266,7 @@ export class Refresher {
     if (!takesNewToken && !addsTo(wanted, read)) return read;
     const { graceMs } = this.parts.policy;
     let before = read;
-    const login = await this.parts.logins.update(read.id, (stored) => {
+    const change = (stored: Login): Login => {
       before = stored;
       const next = isSameState(stored, read) ? { ...stored, ...storedClaimsOf(wanted) } : stored;
       if (takesNewToken && isCurrent(stored, presented))
@@ -272,7 +276,8 @@ export class Refresher {
       const isDue = takesNewToken && now - stored.refreshedAt >= MIN_REWRITE_INTERVAL_MS;
       if (isDue && awaitsSuccessor(stored, presented)) return { ...next, ...marks };
       return addsTo(next, stored) ? next : stored;
-    });
+    };
+    const login = await this.parts.logins.update(read.id, change, read);
     if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     // With no grace, even losing a race is reuse.
     if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);

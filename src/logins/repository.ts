@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import type { LoginRecord, SessionStore } from '../stores/store';
 import type { Named } from './events';
@@ -15,6 +16,18 @@ const MAX_LOGINS_PER_SUBJECT = 100;
  */
 const MAX_LOST_WRITES = 100;
 
+/**
+ * How long a revision is trusted to name one state of a login. A failover takes longer, and can
+ * lose a write, after which another write takes the same revision.
+ */
+const REVISION_TRUSTED_MS = 1000;
+
+/** A login as the store had it. */
+interface Stored {
+  login: Login;
+  revision: number;
+}
+
 function actingIn(data: string): Login['acting'] {
   try {
     return (parseData(data) as Login).acting;
@@ -25,6 +38,9 @@ function actingIn(data: string): Login['acting'] {
 
 /** Reads and writes the logins in a store. */
 export class LoginRepository {
+  /** The logins that `findToUpdate` and `update` have given, with the time at which they asked. */
+  readonly #given = new WeakMap<Login, Stored & { askedAt: number }>();
+
   constructor(
     private readonly store: StoreAccess,
     private readonly clock: () => number,
@@ -39,23 +55,38 @@ export class LoginRepository {
     return isLoginId(id) ? andThen(this.#read(id), (found) => found?.login) : undefined;
   }
 
+  /** Like `find`, for a login that is then given to `update` as `known`. */
+  async findToUpdate(id: unknown): Promise<Login | undefined> {
+    const askedAt = performance.now();
+    const found = isLoginId(id) ? await this.#read(id) : undefined;
+    return found && this.#give(found, askedAt);
+  }
+
   /**
    * Applies `change` atomically, by calling it again if another write came between. A login that
-   * has ended stays ended, and gives `undefined`.
+   * has ended stays ended, and gives `undefined`. With `known`, the first try saves its read: a
+   * write that succeeds shows that the store still had that state.
    */
   async update(
     id: string,
     change: (login: Login) => MaybePromise<Login>,
+    known?: Login,
   ): Promise<Login | undefined> {
-    for (let lost = 0; lost < MAX_LOST_WRITES; lost++) {
-      const found = await this.#read(id);
+    let assumed = known && this.#ifRecent(known);
+    for (let lost = 0; lost < MAX_LOST_WRITES; lost++, assumed = undefined) {
+      const askedAt = performance.now();
+      const found = assumed ?? (await this.#read(id));
       if (!found) return undefined;
-      const changed = await change(found.login);
-      if (changed === found.login) return changed;
-      const record = this.#toRecord(changed, found.revision + 1);
-      const isWritten = await this.#write(record.owner, (store) => store.replace(record));
-      if (isWritten && !isSameState(changed, found.login)) announceChange(id, false);
-      if (isWritten) return changed;
+      const [login, revision] = [await change(found.login), found.revision + 1];
+      if (login === found.login) {
+        // With nothing to write, only a read can show that the login is still as assumed.
+        if (assumed) continue;
+        return this.#give(found, askedAt);
+      }
+      const record = this.#toRecord(login, revision);
+      if (!(await this.#write(record.owner, (store) => store.replace(record)))) continue;
+      if (!isSameState(login, found.login)) announceChange(id, false);
+      return this.#give({ login, revision }, askedAt);
     }
     throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
   }
@@ -103,7 +134,18 @@ export class LoginRepository {
     return this.store.paced(key, work);
   }
 
-  #read(id: string): MaybePromise<{ login: Login; revision: number } | undefined> {
+  #give({ login, revision }: Stored, askedAt: number): Login {
+    this.#given.set(login, { login, revision, askedAt });
+    return login;
+  }
+
+  #ifRecent(login: Login): Stored | undefined {
+    const given = this.#given.get(login);
+    const isRecent = given && performance.now() - given.askedAt < REVISION_TRUSTED_MS;
+    return isRecent && isAlive(login, this.clock()) ? given : undefined;
+  }
+
+  #read(id: string): MaybePromise<Stored | undefined> {
     return this.store.ask((store) =>
       andThen(store.get(ownerOfLogin(id), id), (record) => {
         if (!record) {

@@ -25,6 +25,7 @@ function isKeptQueued(error: unknown): boolean {
 /** Gives each call a time limit, and fails new calls at once while too many are overdue. */
 export class Backlog {
   readonly #overdue = new Map<unknown, Overdue>();
+  readonly #lastInQueue = new Map<string, Promise<unknown>>();
 
   constructor(private readonly timeoutMs: number) {}
 
@@ -41,6 +42,21 @@ export class Backlog {
       call.abort();
       this.#countUntilSettled(answer, server);
       throw error;
+    }
+  }
+
+  /** Like `run`, but the work waits for earlier calls of the same queue. The wait counts as its time. */
+  async runInTurn<T>(queue: string, work: Work<T>): Promise<T> {
+    const earlier = this.#lastInQueue.get(queue);
+    const own = this.run(async (call) => {
+      if (earlier) await Promise.allSettled([earlier]);
+      return work(call);
+    });
+    this.#lastInQueue.set(queue, own);
+    try {
+      return await own;
+    } finally {
+      if (this.#lastInQueue.get(queue) === own) this.#lastInQueue.delete(queue);
     }
   }
 

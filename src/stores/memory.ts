@@ -1,5 +1,6 @@
 import { onceFrom } from './once';
-import { isLive, type LoginRecord, type SessionStore } from './store';
+import { ifLive, isLive, pastLimit } from './records';
+import type { LoginRecord, SessionStore } from './store';
 
 const SWEEP_INTERVAL_MS = 60_000;
 const MAX_ONCE_IDS = 500_000;
@@ -78,8 +79,7 @@ export function memoryStore(): SessionStore {
   }
 
   function get(owner: string, id: string): LoginRecord | undefined {
-    const record = owners.get(owner)?.get(id);
-    return record && isLive(record) ? { ...record } : undefined;
+    return ifLive(owners.get(owner)?.get(id));
   }
 
   function claim(key: string, expiresAt: number, now: number): boolean {
@@ -100,7 +100,7 @@ export function memoryStore(): SessionStore {
     get,
     add(record, limit) {
       const records = liveRecords(record.owner).set(record.id, { ...record });
-      for (const oldest of records.keys()) if (records.size > limit) records.delete(oldest);
+      for (const id of pastLimit([...records.keys()], limit)) records.delete(id);
       owners.set(record.owner, records);
       keepSweeping();
     },

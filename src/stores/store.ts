@@ -76,13 +76,10 @@ const METHODS: readonly (keyof SessionStore)[] = [
 /** The built-in stores, for a message that has to offer one. */
 export const BUILT_IN_STORES: string =
   "memoryStore() from 'jwtgate', sqliteStore(database) from 'jwtgate/sqlite', " +
-  "postgresStore(pool) from 'jwtgate/postgres', redisStore(client) from 'jwtgate/redis'";
+  "postgresStore(pool) from 'jwtgate/postgres', redisStore(client) from 'jwtgate/redis', " +
+  "mongoStore(database) from 'jwtgate/mongodb', mysqlStore(pool) from 'jwtgate/mysql'";
 
 export const storeCheck: Check = expecting(
   `${BUILT_IN_STORES} or an object with the methods ${METHODS.join(', ')}`,
   (value) => METHODS.every((name) => isFunction((Object(value) as Record<string, unknown>)[name])),
 );
-
-export function isLive({ expiresAt }: LoginRecord): boolean {
-  return expiresAt === null || Date.now() < expiresAt;
-}

@@ -10,7 +10,8 @@ const { keysFor, pem, secret } = require('../support/keys');
 const { captureWarnings, jwt } = require('../support/tokens');
 
 /** These need a database or a framework, so test/slow/ runs them. */
-const NEEDS_MORE = /from '(\.\/auth\.js|pg|postgres|redis|ioredis|node:sqlite)'/;
+const NEEDS_MORE =
+  /from '(\.\/auth\.js|pg|postgres|redis|ioredis|mongodb|mongoose|mysql2\/promise|node:sqlite)'/;
 
 /** Their blocks are the files of one app, which test/slow/ builds and runs. */
 const WHOLE_APPS = /\/(nextjs|sveltekit)\.md$/;

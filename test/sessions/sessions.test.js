@@ -267,7 +267,7 @@ describe('format version 1', () => {
 test.each([
   [
     { store: {} },
-    /memoryStore\(\) from 'jwtgate', sqliteStore\(database\) from 'jwtgate\/sqlite', postgresStore\(pool\) from 'jwtgate\/postgres', redisStore\(client\) from 'jwtgate\/redis' or an object with the methods add, get/,
+    /memoryStore\(\) from 'jwtgate', sqliteStore\(database\) from 'jwtgate\/sqlite', postgresStore\(pool\) from 'jwtgate\/postgres', redisStore\(client\) from 'jwtgate\/redis', mongoStore\(database\) from 'jwtgate\/mongodb', mysqlStore\(pool\) from 'jwtgate\/mysql' or an object with the methods add, get/,
   ],
   [{ store: memoryStore }, /`store` must be/],
   [{ store: { ...memoryStore(), removeAll: undefined } }, /`store` must be/],

@@ -1,4 +1,5 @@
 const { randomBytes } = require('node:crypto');
+const { performance } = require('node:perf_hooks');
 const { memoryStore } = require('jwtgate');
 const { jarOf, visit, whoIs } = require('../support/cookies');
 const { eventually } = require('../support/http');
@@ -10,7 +11,7 @@ const madeUp = (count, kind = 'refresh') =>
   Array.from({ length: count }, () => `__Host-${kind}_token=${madeUpToken()}`);
 
 /** Sessions whose store notes each call. While `hung` is a list, calls wait in it to be failed. */
-async function serve(...rest) {
+async function serveWith(options, ...rest) {
   const [memory, store] = [memoryStore(), { calls: [] }];
   for (const [name, method] of Object.entries(memory)) {
     store[name] = async (...parameters) => {
@@ -18,7 +19,7 @@ async function serve(...rest) {
       return store.hung ? new Promise((_, fail) => store.hung.push(fail)) : method(...parameters);
     };
   }
-  const api = await serveSessions({ cookies: true, store }, ...rest);
+  const api = await serveSessions({ cookies: true, store, ...options }, ...rest);
   const callsOf = async (pending) => {
     store.calls = [];
     await pending;
@@ -26,6 +27,8 @@ async function serve(...rest) {
   };
   return { ...api, store, callsOf, logOut: (jar) => api.post('/logout').set('Cookie', jar) };
 }
+
+const serve = (...rest) => serveWith({}, ...rest);
 
 describe('made-up cookies', () => {
   test.each([
@@ -78,6 +81,64 @@ test('a plain logout reads once and writes once', async () => {
   const api = await serve();
   const logout = api.logOut(jarOf(await api.logIn())).expect(204);
   expect(await api.callsOf(logout)).toEqual(['get', 'remove']);
+});
+
+describe('a refresh', () => {
+  const HOUR = 3600;
+
+  test.each([
+    ['at the defaults', {}],
+    ['with no grace', { reuseGrace: 0 }],
+    ['that changes the claims', { onRefresh: (claims) => ({ ...claims, at: Math.random() }) }],
+  ])('%s reads once and writes twice', async (_, options) => {
+    const api = await serveWith({ cookies: false, ...options });
+    const tokens = await api.refreshed(await api.tokens());
+    expect(await api.callsOf(api.refreshed(tokens))).toEqual(['get', 'replace', 'replace']);
+  });
+
+  test("with graceFrom: 'used' reads in place of its second write", async () => {
+    const api = await serveWith({ cookies: false, graceFrom: 'used' });
+    const tokens = await api.tokens();
+    expect(await api.callsOf(api.refreshed(tokens))).toEqual(['get', 'replace', 'get']);
+  });
+
+  test("in a guard adds only the guard's own read", async () => {
+    const api = await serve();
+    const jar = jarOf(await api.logIn());
+    api.clock.advance(HOUR);
+    const calls = await api.callsOf(visit(api, jar).expect(200));
+    expect(calls).toEqual(['get', 'replace', 'get', 'replace']);
+  });
+
+  test.each([1, 2])('gives no tokens after a logout just before its write %i', async (write) => {
+    const api = await serveWith({ cookies: false });
+    const [tokens, { replace }] = [await api.tokens(), api.store];
+    let writes = 0;
+    api.store.replace = async (record) => {
+      if (++writes === write) await api.store.remove(record.owner, record.id);
+      return replace(record);
+    };
+    await api.refresh(tokens).expect(401, /refresh_invalid/);
+  });
+
+  test('gives no tokens if the login expires while onRefresh runs', async () => {
+    const onRefresh = (claims) => (api.clock.advance(2 * HOUR), claims);
+    const api = await serveWith({ cookies: false, refreshExpiresIn: '1h', onRefresh });
+    await api.refresh(await api.tokens()).expect(401);
+  });
+
+  test('reads again after a long wait, in which a failover may have reused the revision', async () => {
+    async function onRefresh(claims) {
+      const { owner, id, data, ...rest } = await api.store.get(claims.sid.slice(0, 16), claims.sid);
+      const other = JSON.stringify({ ...JSON.parse(data), details: { after: 'failover' } });
+      await api.store.add({ ...rest, owner, id, data: other }, 100);
+      jest.spyOn(performance, 'now').mockReturnValue(performance.now() + 1000);
+      return claims;
+    }
+    const api = await serveWith({ cookies: false, onRefresh });
+    await api.refreshed(await api.tokens());
+    expect(await api.sessions.list('ada')).toMatchObject([{ details: { after: 'failover' } }]);
+  });
 });
 
 describe('a hung store has every call of a request at once, so that one timeout fails it', () => {

@@ -80,13 +80,22 @@ function sendThroughSql(sql: Sql): Send {
   };
 }
 
+const isPool = (methods: Record<string, unknown>): boolean =>
+  isFunction(methods.connect) && 'idleCount' in methods;
+
+/** Any object with a `query` passes for PGlite, so such an object may be the app's own. */
+export function isKnownDriver(client: object): boolean {
+  const methods = client as Record<string, unknown>;
+  return isPool(methods) || isFunction(methods.unsafe);
+}
+
 function senderFor(client: unknown): Send | undefined {
   const methods = Object(client) as Record<string, unknown>;
   if (isFunction(methods.unsafe) && isFunction(methods.begin)) {
     const send = sendThroughSql(client as Sql);
     return async (...call) => ({ rows: await send(...call) });
   }
-  if (isFunction(methods.connect) && 'idleCount' in methods) return sendThroughPool(client as Pool);
+  if (isPool(methods)) return sendThroughPool(client as Pool);
   if (!isFunction(methods.query) || isFunction(methods.connect)) return undefined;
   // Unless it is asked for more, Neon's neon() gives the bare rows.
   return isFunction(methods.unsafe) && isFunction(methods.transaction)
@@ -151,4 +160,9 @@ export function isReadOnly(error: unknown): boolean {
 /** Whether the statement lost a race and must run again, as under a stricter isolation level. */
 export function isConflict(error: unknown): boolean {
   return sqlStateOf(error) === '40001';
+}
+
+/** Whether PostgreSQL could not read a value: an invalid key, or a damaged row. */
+export function isBadData(error: unknown): boolean {
+  return /^(22|XX)/.test(String(sqlStateOf(error)));
 }

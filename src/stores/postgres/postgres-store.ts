@@ -1,11 +1,14 @@
 import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { checkOptions, type OptionChecks } from '../../base/option-checks';
 import { Backlog } from '../backlog';
+import { mergeReads } from '../merged-reads';
 import { onceFrom } from '../once';
+import { ifLive, toListing, type PlacedRecord, type RecordKey } from '../records';
 import { createSweeper, DEFAULT_TABLE, quoteName, TABLE_CHECKS } from '../sql-table';
 import type { TableOptions } from '../sql-table';
-import { isLive, type LoginRecord, type SessionStore } from '../store';
-import { isConflict, isMissingTable, isReadOnly, queryFor, type PostgresClient } from './clients';
+import type { LoginRecord, SessionStore } from '../store';
+import { isBadData, isConflict, isKnownDriver, isMissingTable, isReadOnly } from './clients';
+import { queryFor, type PostgresClient } from './clients';
 import { statementsFor } from './statements';
 
 /** Options of {@link postgresStore}. */
@@ -26,8 +29,9 @@ const NOT_PRIMARY = 'PostgreSQL is a standby, or read-only. Connect to the prima
 type Stored = Pick<LoginRecord, 'revision' | 'expiresAt' | 'data'> & { order: number };
 type Values = (string | number)[];
 
-function toRecord(owner: string, id: string, { revision, expiresAt, data }: Stored): LoginRecord {
-  return { owner, id, revision, expiresAt, data };
+function toRecord(owner: string, id: string, stored: Stored): PlacedRecord {
+  const { order, revision, expiresAt, data } = stored;
+  return { owner, id, position: order, revision, expiresAt, data };
 }
 
 function valuesOf({ owner, id, revision, expiresAt, data }: LoginRecord): [string, ...Values] {
@@ -62,7 +66,6 @@ export function postgresStore(
   const sql = statementsFor(quoteName(table));
   const backlog = new Backlog(toMilliseconds(options.timeout ?? '2s'));
   const sweepIfDue = createSweeper();
-  const lastWrites = new Map<string, Promise<unknown>>();
 
   /**
    * Runs a statement, and repeats it after a lost race or a missing table, until `signal` aborts.
@@ -92,37 +95,40 @@ export function postgresStore(
    * connections.
    */
   async function write(text: string, row: string, ...values: Values): Promise<boolean> {
-    const earlier = lastWrites.get(row);
-    const own = backlog.run(async ({ signal }) => {
-      await Promise.allSettled([earlier]);
+    const rows = await backlog.runInTurn(row, async ({ signal }) => {
       await sweepIfDue(async () => (await execute(sql.sweep, [Date.now()], signal)).length);
       return execute(text, [row, ...values], signal);
     });
-    lastWrites.set(row, own);
-    try {
-      return (await own).length > 0;
-    } finally {
-      if (lastWrites.get(row) === own) lastWrites.delete(row);
-    }
+    return rows.length > 0;
   }
+
+  /** Gives the JSON of each record. One key has a statement of its own, which is cheaper to plan. */
+  function readRecords(keys: readonly RecordKey[]): Promise<string[]> {
+    const pairs = keys.map(({ owner, id }) => [owner, id]);
+    return pairs.length === 1
+      ? run(sql.get, ...pairs.flat())
+      : run(sql.getEach, JSON.stringify(pairs));
+  }
+
+  const readRecord = mergeReads({
+    client: isKnownDriver(client) ? client : undefined,
+    read: readRecords,
+    mayBeOneRecord: isBadData,
+  });
 
   return {
     async add(record, limit) {
       await write(sql.add, ...valuesOf(record), Math.min(limit, Number.MAX_SAFE_INTEGER));
     },
     async get(owner, id) {
-      const [json = 'null'] = await run(sql.get, owner, id);
-      const stored = JSON.parse(json) as Stored | null;
-      const record = stored && toRecord(owner, id, stored);
-      return record && isLive(record) ? record : undefined;
+      const stored = JSON.parse(await readRecord({ owner, id })) as Stored | null;
+      return stored ? ifLive(toRecord(owner, id, stored)) : undefined;
     },
     replace: (record) => write(sql.replace, ...valuesOf(record)),
     async list(owner) {
       const [json = '{}'] = await run(sql.list, owner);
-      return Object.entries(JSON.parse(json) as Record<string, Stored>)
-        .sort(([, a], [, b]) => a.order - b.order)
-        .map(([id, stored]) => toRecord(owner, id, stored))
-        .filter(isLive);
+      const records = Object.entries(JSON.parse(json) as Record<string, Stored>);
+      return toListing(records.map(([id, stored]) => toRecord(owner, id, stored)));
     },
     remove: async (owner, id) => (await run(sql.remove, owner, id, Date.now())).length > 0,
     async removeAll(owner) {

@@ -46,7 +46,16 @@ function fromPrimary(select: string, absent: string): string {
 }
 
 type Name =
-  'create' | 'add' | 'get' | 'replace' | 'list' | 'remove' | 'removeAll' | 'once' | 'sweep';
+  | 'create'
+  | 'add'
+  | 'get'
+  | 'getEach'
+  | 'replace'
+  | 'list'
+  | 'remove'
+  | 'removeAll'
+  | 'once'
+  | 'sweep';
 
 export function statementsFor(table: string): Record<Name, string> {
   return {
@@ -79,6 +88,14 @@ export function statementsFor(table: string): Record<Name, string> {
       SET (records, expires_at) = (${columnsFor(`stored.records || ${recordAt(NEXT_ORDER)}`, LIMIT)})`,
 
     get: fromPrimary(`SELECT ${OWN} FROM ${table} AS stored WHERE owner = ${OWNER}`, 'null'),
+
+    // Parameter: a JSON list of [owner, id]. Gives one row for each, in that order.
+    getEach: `${fromPrimary(
+      `SELECT records -> (wanted.key ->> 1) FROM ${table} WHERE owner = wanted.key ->> 0`,
+      'null',
+    )}
+      FROM jsonb_array_elements($1::text::jsonb) WITH ORDINALITY AS wanted (key, place)
+      ORDER BY place`,
 
     replace: `
       UPDATE ${table} AS stored

@@ -6,7 +6,8 @@ import { onceFrom } from '../once';
 import { evaluatorFor, lostConnectionsOf } from './clients';
 import { Routing } from './cluster';
 import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE, type ReadScripts } from './scripts';
-import { isLive, type LoginRecord, type SessionStore } from '../store';
+import { ifLive, toListing, type PlacedRecord } from '../records';
+import type { LoginRecord, SessionStore } from '../store';
 
 /**
  * A client of node-redis or ioredis, for one server, Sentinel or a Cluster, or Bun's `RedisClient`.
@@ -62,7 +63,7 @@ function readerFor(evaluate: ReturnType<typeof evaluatorFor>): Read {
   };
 }
 
-function toRecord(owner: string, id: string, value: unknown): LoginRecord & { order: number } {
+function toRecord(owner: string, id: string, value: unknown): PlacedRecord {
   const stored = String(value);
   const [head, order, revision, ends] = /^(\d+) (\d+) (\d+) /.exec(stored) ?? [];
   if (!head)
@@ -72,7 +73,7 @@ function toRecord(owner: string, id: string, value: unknown): LoginRecord & { or
     );
   const expiresAt = Number(ends) || null;
   const data = stored.slice(head.length);
-  return { order: Number(order), owner, id, revision: Number(revision), expiresAt, data };
+  return { position: Number(order), owner, id, revision: Number(revision), expiresAt, data };
 }
 
 /**
@@ -150,16 +151,14 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     },
     async get(owner, id) {
       const value = await read(GET, owner, id);
-      const record = value ? toRecord(owner, id, value) : undefined;
-      return record && isLive(record) ? record : undefined;
+      return value ? ifLive(toRecord(owner, id, value)) : undefined;
     },
     replace: (record) => put(REPLACE, record),
     async list(owner) {
       const fields = (await read(LIST, owner)) as unknown[];
-      return fields
-        .flatMap((id, index) => (index % 2 ? [] : toRecord(owner, String(id), fields[index + 1])))
-        .filter(isLive)
-        .sort((a, b) => a.order - b.order);
+      return toListing(
+        fields.flatMap((id, at) => (at % 2 ? [] : toRecord(owner, String(id), fields[at + 1]))),
+      );
     },
     remove: (owner, id) => write(REMOVE, owner, Date.now(), id),
     async removeAll(owner) {

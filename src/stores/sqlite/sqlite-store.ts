@@ -41,7 +41,7 @@ export function sqliteStore(
   checkOptions('sqliteStore', options, TABLE_CHECKS);
   const { table = DEFAULT_TABLE, createTable = true } = options;
   const sql = statementsFor(table);
-  const db = new Connection(database, createTable ? sql.create : undefined);
+  const db = new Connection(database, createTable ? sql : { ...sql, create: undefined });
   const sweepIfDue = createSweeper();
 
   function sweepAndWrite<T>(work: () => T): MaybePromise<T> {
@@ -58,7 +58,11 @@ export function sqliteStore(
         db.change(sql.add, owner, id, revision, expiresAt, data);
         db.change(sql.trim, owner, Math.min(limit, Number.MAX_SAFE_INTEGER));
       }),
-    get: (owner, id) => db.read(() => db.rows(sql.get, owner, id, Date.now()).map(toRecord)[0]),
+    get: (owner, id) =>
+      db.read(() => {
+        const [row] = db.rows(sql.get, owner, id, Date.now());
+        return row && toRecord([owner, id, ...row]);
+      }),
     replace: ({ owner, id, revision, expiresAt, data }) =>
       sweepAndWrite(
         () => db.change(sql.replace, expiresAt, data, owner, id, revision, Date.now()) > 0,

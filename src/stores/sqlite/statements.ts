@@ -15,7 +15,8 @@ type Name =
   | 'remove'
   | 'removeAll'
   | 'once'
-  | 'sweep';
+  | 'sweep'
+  | 'emptyCheckpoint';
 
 export function statementsFor(name: string): Record<Name, string> {
   const table = quoteName(name);
@@ -44,7 +45,7 @@ export function statementsFor(name: string): Record<Name, string> {
       DELETE FROM ${table} WHERE position IN (
         SELECT position FROM ${table} WHERE owner = ? ORDER BY position DESC LIMIT -1 OFFSET ?)`,
 
-    get: `SELECT ${COLUMNS} FROM ${table} WHERE owner = ? AND id = ? AND ${LIVE}`,
+    get: `SELECT revision, expires_at, data FROM ${table} WHERE owner = ? AND id = ? AND ${LIVE}`,
 
     replace: `
       UPDATE ${table} SET revision = revision + 1, expires_at = ?, data = ?
@@ -63,5 +64,7 @@ export function statementsFor(name: string): Record<Name, string> {
     sweep: `
       DELETE FROM ${table} WHERE position IN (
         SELECT position FROM ${table} WHERE expires_at <= ? LIMIT ${SWEEP_BATCH})`,
+
+    emptyCheckpoint: `PRAGMA ${table.slice(0, table.indexOf('.') + 1)}wal_checkpoint(NOOP)`,
   };
 }

@@ -97,5 +97,7 @@ test.each([
     ['sqliteStore', 'jwtgate/sqlite', 'function'],
     ['postgresStore', 'jwtgate/postgres', 'function'],
     ['redisStore', 'jwtgate/redis', 'function'],
+    ['mongoStore', 'jwtgate/mongodb', 'function'],
+    ['mysqlStore', 'jwtgate/mysql', 'function'],
   ]);
 });

@@ -6,6 +6,8 @@ const WebSocket = require('ws');
 const { createVerifier } = require('jwtgate');
 const { get, listen } = require('../../support/http');
 const { describeUnless, describeWith, lackOf } = require('../../support/installed');
+const { startMongod } = require('../support/mongodb-server');
+const { MYSQL_SERVERS } = require('../support/mysql-server');
 const { startPostgres } = require('../support/postgres-server');
 const { ROOT } = require('../../support/root');
 const { paste, startExample } = require('../support/programs');
@@ -97,11 +99,13 @@ test.each([API, 'two-factor/server.ts', 'mcp/server.ts'])(
 const sqliteFile = () => ({ url: join(scratchFolder(), 'logins.db'), remove() {} });
 
 describe.each([
-  ['REDIS_URL', lackOf('redis-server'), startRedis],
-  ['DATABASE_URL', lackOf('initdb'), startPostgres],
-  ['SQLITE_FILE', SQLITE_DRIVERS['node:sqlite'].lack, sqliteFile],
-])('the API', (setting, lack, start) => {
-  describeUnless(lack, `with ${setting}`, () => {
+  ['REDIS_URL', lackOf('redis-server'), startRedis, 'Redis'],
+  ['DATABASE_URL', lackOf('initdb'), startPostgres, 'PostgreSQL'],
+  ['DATABASE_URL', lackOf('mongod'), startMongod, 'MongoDB'],
+  ['DATABASE_URL', MYSQL_SERVERS.MariaDB.lack, MYSQL_SERVERS.MariaDB.start, 'MariaDB'],
+  ['SQLITE_FILE', SQLITE_DRIVERS['node:sqlite'].lack, sqliteFile, 'SQLite'],
+])('the API', (setting, lack, start, name) => {
+  describeUnless(lack, `with ${name} in ${setting}`, () => {
     test('shares its logins between processes', async () => {
       const store = await start();
       try {

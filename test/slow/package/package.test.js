@@ -11,7 +11,7 @@ const { LOADABLE, useProject, WITHOUT_JOSE } = require('./project');
 describe('the packed tarball', () => {
   const { cwd, install, tarball, write } = useProject(
     'express @types/node@20 zod valibot redis ioredis pg @types/pg postgres @electric-sql/pglite ' +
-      '@neondatabase/serverless libsql ' +
+      '@neondatabase/serverless libsql mongodb mongoose mysql2 ' +
       '@types/better-sqlite3 typescript5@npm:typescript@5 typescript-latest@npm:typescript@latest',
   );
   const printedBy = (script) => `${execFileSync(process.execPath, ['-e', script], { cwd })}`;
@@ -67,7 +67,7 @@ describe('the packed tarball', () => {
     // The bundle names each source file in a comment.
     const sources = loaded.flatMap((path) => readFileSync(path, 'utf8').match(/ src\/\S+/g) ?? []);
     expect(sources).toContain(' src/guard/guard.ts');
-    const optional = /\/(cli|compat|testing|redis|postgres|sqlite)\/|jwe\/encryption/;
+    const optional = /\/(cli|compat|testing|redis|postgres|sqlite|mongodb|mysql)\/|jwe\/encryption/;
     expect(sources.filter((source) => optional.test(source))).toEqual([]);
   });
 
@@ -151,7 +151,7 @@ describe('the packed tarball', () => {
     );
     expect(blocks.length).toBeGreaterThan(100);
     for (const compiler of COMPILERS)
-      expect(compile(compiler, ['manual.d.ts', 'sql-drivers.mts', ...blocks])).toBe('');
+      expect(compile(compiler, ['manual.d.ts', 'drivers.mts', ...blocks])).toBe('');
     const beside = write('beside.ts', "import 'passport';\nimport 'jwtgate/express';");
     expect(compile(COMPILERS[0], [beside], '--module nodenext')).toBe('');
   });

@@ -5,10 +5,10 @@ const { captureWarnings } = require('../../support/tokens');
 const { runModel } = require('./logins/model');
 const { CHANGES, LIVES } = require('./logins/scenarios');
 
-// The contract holds each Redis client to the same answers, so one of each kind will do.
-const SOME_REDIS = ['node-redis 6', 'ioredis 6 on a Cluster'];
+// The contract holds each client of Redis and MongoDB to the same answers, so one of each kind will do.
+const SOME = ['node-redis 6', 'ioredis 6 on a Cluster', 'mongodb 7', 'Mongoose'];
 const stores = STORES.filter(({ kind, name }) =>
-  kind === 'redis' ? SOME_REDIS.includes(name) : kind !== 'memory',
+  kind === 'redis' || kind === 'mongodb' ? SOME.includes(name) : kind !== 'memory',
 );
 
 describeEachStore(

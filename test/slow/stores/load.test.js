@@ -47,5 +47,5 @@ describeEachStore(
       expect(await calls).toMatchObject([record, record, record]);
     });
   },
-  stores.filter(({ kind }) => kind === 'redis' || kind === 'postgres'),
+  stores.filter(({ kind }) => kind !== 'memory' && kind !== 'sqlite'),
 );

@@ -4,11 +4,12 @@ const net = require('node:net');
 /** A network between a client and our server on `port`, which a test can break. */
 async function startRelay(port) {
   const sockets = new Set();
+  const muted = new WeakSet();
   let isLosingAnswers = false;
   const server = net.createServer((near) => {
     const far = net.connect(port, '127.0.0.1');
     near.pipe(far);
-    far.on('data', (data) => isLosingAnswers || near.write(data));
+    far.on('data', (data) => isLosingAnswers || muted.has(near) || near.write(data));
     for (const socket of [near, far]) {
       sockets.add(socket.setNoDelay());
       socket.on('error', () => {});
@@ -22,6 +23,8 @@ async function startRelay(port) {
     /** As when a name or address moves: open connections stay with the old server. */
     pointTo: (other) => (port = other),
     loseAnswers: () => (isLosingAnswers = true),
+    /** Loses the answers on the open connections, while new connections work. */
+    muteOpenConnections: () => sockets.forEach((socket) => muted.add(socket)),
     cut() {
       server.close();
       for (const socket of sockets) socket.destroy();

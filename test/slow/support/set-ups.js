@@ -2,7 +2,9 @@ const { blocksOf, runAsyncCode, toCommonJs } = require('../../support/docs');
 const { secret } = require('../../support/keys');
 const { load } = require('./sql-drivers');
 
-const GUIDES = ['postgresql', 'sqlite', 'redis'].map((name) => `docs/guides/databases/${name}.md`);
+const GUIDES = ['postgresql', 'sqlite', 'redis', 'mongodb', 'mysql'].map(
+  (name) => `docs/guides/databases/${name}.md`,
+);
 
 /** The first set-up in `pages` that has `word` in quotes. */
 function setUpBlock(word, pages = GUIDES) {
@@ -15,7 +17,8 @@ const setUpCode = (word) => toCommonJs(setUpBlock(word));
 /** Runs that set-up as printed, and gives its store and its variable `clientName`. */
 function runSetUp(word, clientName, env, pages) {
   const given = {
-    require: (name) => (name === 'postgres' ? load(name) : require(name)),
+    require: (name) =>
+      (/^(postgres|mongodb|mongoose|mysql2\/promise)$/.test(name) ? load : require)(name),
     process: { env: { JWT_SECRET: secret, ...env } },
     console: { error() {} },
   };

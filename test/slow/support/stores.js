@@ -3,10 +3,14 @@ const { mkdtempSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { memoryStore } = require('jwtgate');
+const { mongoStore } = require('jwtgate/mongodb');
+const { mysqlStore } = require('jwtgate/mysql');
 const { postgresStore } = require('jwtgate/postgres');
 const { redisStore } = require('jwtgate/redis');
 const { sqliteStore } = require('jwtgate/sqlite');
 const { describeUnless, lackOf } = require('../../support/installed');
+const { MONGODB_CLIENTS, startReplicaSet } = require('./mongodb-server');
+const { connectMysql, MYSQL_SERVERS } = require('./mysql-server');
 const { startPgBouncer, startPostgres } = require('./postgres-server');
 const { REDIS_CLIENTS } = require('./redis-clients');
 const { startCluster, startRedis } = require('./redis-server');
@@ -29,6 +33,7 @@ afterAll(async () => {
 const memory = () => ({ stores: {}, remove() {} });
 // No test of these stores crashes the server.
 const postgres = () => startPostgres('fsync=off');
+const NO_SYNC = ['--innodb-flush-log-at-trx-commit=0', '--skip-log-bin'];
 const pgBouncer = async () => startPgBouncer(await shared(postgres));
 
 async function cluster() {
@@ -62,6 +67,16 @@ const onPostgres = (connect, close) => (server, table, options) => {
   return { store: postgresStore(client, { table, ...options }), close: () => close(client) };
 };
 
+const onMongodb = (connect, close) => (server, collection, options) => {
+  const database = connect(server, { maxPoolSize: 4 });
+  return { store: mongoStore(database, { collection, ...options }), close: () => close(database) };
+};
+
+function onMysql(server, table, options) {
+  const pool = connectMysql(server, { connectionLimit: 4 });
+  return { store: mysqlStore(pool, { table, ...options }), close: () => pool.end() };
+}
+
 const onSqlite = (connect) => (server, space) => {
   const database = connect(join(server.path, `${space}.db`));
   database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL');
@@ -84,8 +99,8 @@ function entry(kind, name, lack, server, openOn) {
 const noRedis = lackOf('redis-server');
 
 /**
- * Each has a `kind` (memory, redis, postgres or sqlite), a `name`, a `lack` if it cannot run here,
- * `start()`, and `open(space)`, which gives `{ store, close }` on a new connection.
+ * Each has a `kind` (memory, redis, postgres, mongodb, mysql or sqlite), a `name`, a `lack` if it
+ * cannot run here, `start()`, and `open(space)`, which gives `{ store, close }` on a new connection.
  */
 const STORES = [
   entry('memory', 'memory', undefined, memory, ({ stores }, space) => ({
@@ -105,14 +120,21 @@ const STORES = [
   entry('postgres', 'PGlite', undefined, pglite, ({ database }, table, options) => ({
     store: postgresStore(database, { table, ...options }),
   })),
+  ...Object.entries(MONGODB_CLIENTS).map(([name, { lack, connect, close }]) =>
+    entry('mongodb', name, lack ?? lackOf('mongod'), startReplicaSet, onMongodb(connect, close)),
+  ),
+  ...Object.entries(MYSQL_SERVERS).map(([name, { lack, start }]) =>
+    entry('mysql', name, lack, () => start(...NO_SYNC), onMysql),
+  ),
   ...Object.entries(SQLITE_DRIVERS).map(([name, { lack, connect }]) =>
     entry('sqlite', name, lack, folder, onSqlite(connect)),
   ),
 ];
 
-const MAIN_STORES = ['memory', 'node-redis 6', 'pg', ...Object.keys(SQLITE_DRIVERS)].map((main) =>
-  STORES.find(({ name }) => name === main),
-);
+const MAIN_STORES = [
+  ...['memory', 'node-redis 6', 'pg', 'mongodb 7', 'MariaDB'],
+  ...Object.keys(SQLITE_DRIVERS),
+].map((main) => STORES.find(({ name }) => name === main));
 
 let spaces = 0;
 

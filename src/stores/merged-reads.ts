@@ -1,0 +1,75 @@
+import * as timers from 'node:timers';
+import { types } from 'node:util';
+import { IS_WORKERD } from '../keys/runtime';
+import type { RecordKey } from './records';
+
+const MAX_BATCH = 100;
+
+// Taken at load, so that the fake timers of an app's tests do not stop its reads.
+const { setImmediate } = timers;
+
+/** How a store reads several records in one call to its server. */
+export interface BatchReader<Found> {
+  /** The app's client, unless the store knows that it is no driver's own object. */
+  client: object | undefined;
+  /** Gives what was found for each key, in the order of the keys. It has its own time limit. */
+  read: (keys: readonly RecordKey[]) => Promise<readonly Found[]>;
+  /** Whether a single key or record may have caused this failure of a whole batch. */
+  mayBeOneRecord?: (error: unknown) => boolean;
+}
+
+interface Waiter<Found> extends RecordKey {
+  resolve: (found: Found) => void;
+  reject: (error: unknown) => void;
+}
+
+/**
+ * Whether the client is the app's own wrapper and not a driver's object. A wrapper may choose a
+ * tenant's database by the current request, and a batch runs in the context of only one request.
+ */
+function isWrapper(client: object): boolean {
+  const prototype = Object.getPrototypeOf(client) as object | null;
+  return types.isProxy(client) || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/**
+ * Gathers the reads of one turn of the event loop into batches. A batch is closed before it is
+ * sent, so a caller never gets the result of a read that began before its call. Batches do not
+ * wait for each other, so one that hangs holds up no other.
+ */
+export function mergeReads<Found>({
+  client,
+  read,
+  mayBeOneRecord,
+}: BatchReader<Found>): (key: RecordKey) => Promise<Found> {
+  // On workerd, one request cannot wait for the read of another, which may hang up.
+  if (IS_WORKERD || !client || isWrapper(client))
+    return async (key) => (await read([key]))[0] as Found;
+  let waiting: Waiter<Found>[] = [];
+
+  async function send(batch: readonly Waiter<Found>[]): Promise<void> {
+    try {
+      const found = await read(batch);
+      batch.forEach(({ resolve }, index) => resolve(found[index] as Found));
+    } catch (error) {
+      const isWorthSplitting = batch.length > 1 && mayBeOneRecord?.(error);
+      for (const waiter of batch) {
+        if (isWorthSplitting) void send([waiter]);
+        else waiter.reject(error);
+      }
+    }
+  }
+
+  function sendWaiting(): void {
+    const all = waiting;
+    waiting = [];
+    for (let from = 0; from < all.length; from += MAX_BATCH) {
+      void send(all.slice(from, from + MAX_BATCH));
+    }
+  }
+
+  return ({ owner, id }) =>
+    new Promise((resolve, reject) => {
+      if (waiting.push({ owner, id, resolve, reject }) === 1) setImmediate(sendWaiting);
+    });
+}

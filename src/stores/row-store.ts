@@ -1,0 +1,106 @@
+// A store on a database that has one row or document for each record. It uses no transaction, which
+// a standalone MongoDB lacks: each step is one atomic statement, and two unique keys decide races.
+import { Backlog } from './backlog';
+import { mergeReads, type BatchReader } from './merged-reads';
+import { onceFrom } from './once';
+import { ifLive, liveInOrder, pastLimit, toListing } from './records';
+import type { Place, PlacedRecord, RecordKey } from './records';
+import type { LoginRecord, SessionStore } from './store';
+
+/**
+ * The statements of one call of the store. Reads come from the primary, in any order, and include
+ * expired rows. A write resolves once it is durable.
+ */
+export interface Rows {
+  find(keys: readonly RecordKey[]): Promise<PlacedRecord[]>;
+  recordsOf(owner: string): Promise<PlacedRecord[]>;
+  placesOf(owner: string): Promise<Place[]>;
+  /** Gives `false` if the owner already has a row with this id, or with this position. */
+  insert(record: PlacedRecord): Promise<boolean>;
+  /** Overwrites the record's row, if that is live and has the revision `from`. */
+  update(record: LoginRecord, from: number, now: number): Promise<boolean>;
+  /** Says whether one of these rows was live. */
+  deleteLive(owner: string, ids: readonly string[], now: number): Promise<boolean>;
+  deleteExpired(owner: string, now: number): Promise<unknown>;
+  deleteAll(owner: string): Promise<unknown>;
+}
+
+export interface RowDatabase extends Omit<BatchReader<never>, 'read'> {
+  timeoutMs: number;
+  /** Gives statements that are no longer sent once `signal` has aborted. */
+  rowsUntil: (signal: AbortSignal) => Rows;
+  /** Gives a failure's cause, if the database knows it better than the error says. */
+  explain?: (error: unknown) => unknown;
+}
+
+/**
+ * Puts a record after the other records of its owner. Racing callers choose the same position, and
+ * the losers try again, so no record appears in front of one that is there. A clock or
+ * AUTO_INCREMENT would allow that, and `revokeAll` relies on the first record staying the first.
+ */
+async function append(rows: Rows, record: LoginRecord): Promise<unknown> {
+  for (;;) {
+    const [places, now] = [await rows.placesOf(record.owner), Date.now()];
+    const live = liveInOrder(places, now);
+    const existing = live.find(({ id }) => id === record.id);
+    if (existing) return rows.update(record, existing.revision, now);
+    if (live.length < places.length) await rows.deleteExpired(record.owner, now);
+    if (await rows.insert({ ...record, position: (live.at(-1)?.position ?? 0) + 1 })) return;
+  }
+}
+
+/** Reads again after the insert, so that the last of several racing callers sees every record. */
+async function trim(rows: Rows, owner: string, limit: number): Promise<void> {
+  const ids = pastLimit(liveInOrder(await rows.placesOf(owner)), limit).map(({ id }) => id);
+  if (ids.length > 0) await rows.deleteLive(owner, ids, Date.now());
+}
+
+async function claim(rows: Rows, key: string, expiresAt: number, now: number): Promise<boolean> {
+  const row = { owner: `once:${key}`, id: '', position: 1, revision: 0, expiresAt, data: '' };
+  if (await rows.insert(row)) return true;
+  await rows.deleteExpired(row.owner, now);
+  return rows.insert(row);
+}
+
+async function findEach(
+  rows: Rows,
+  keys: readonly RecordKey[],
+): Promise<(LoginRecord | undefined)[]> {
+  const nameOf = ({ owner, id }: RecordKey): string => `${owner.length} ${owner}${id}`;
+  const found = new Map((await rows.find(keys)).map((record) => [nameOf(record), record]));
+  return keys.map((key) => found.get(nameOf(key)));
+}
+
+export function rowStore(database: RowDatabase): SessionStore {
+  const backlog = new Backlog(database.timeoutMs);
+
+  /** With `queue`, the work waits for earlier work in the queue of that name. */
+  async function run<T>(work: (rows: Rows) => Promise<T>, queue?: string): Promise<T> {
+    const call = ({ signal }: { signal: AbortSignal }): Promise<T> =>
+      work(database.rowsUntil(signal));
+    try {
+      return await (queue === undefined ? backlog.run(call) : backlog.runInTurn(queue, call));
+    } catch (error) {
+      throw database.explain?.(error) ?? error;
+    }
+  }
+
+  const find = mergeReads({ ...database, read: (keys) => run((rows) => findEach(rows, keys)) });
+
+  return {
+    // Additions for one owner take turns in this process, since all but one would lose their race.
+    add: (record, limit) =>
+      run(async (rows) => {
+        await append(rows, record);
+        await trim(rows, record.owner, limit);
+      }, record.owner),
+    get: (owner, id) => find({ owner, id }).then(ifLive),
+    replace: (record) => run((rows) => rows.update(record, record.revision - 1, Date.now())),
+    list: (owner) => run((rows) => rows.recordsOf(owner)).then(toListing),
+    remove: (owner, id) => run((rows) => rows.deleteLive(owner, [id], Date.now())),
+    async removeAll(owner) {
+      await run((rows) => rows.deleteAll(owner));
+    },
+    once: onceFrom((key, expiresAt, now) => run((rows) => claim(rows, key, expiresAt, now))),
+  };
+}
