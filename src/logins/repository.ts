@@ -39,7 +39,7 @@ function actingIn(data: string): Login['acting'] {
 /** Reads and writes the logins in a store. */
 export class LoginRepository {
   /** The logins that `findToUpdate` and `update` have given, with the time at which they asked. */
-  readonly #given = new WeakMap<Login, Stored & { askedAt: number }>();
+  readonly #given = new WeakMap<Login, { revision: number; askedAt: number }>();
 
   constructor(
     private readonly store: StoreAccess,
@@ -135,14 +135,16 @@ export class LoginRepository {
   }
 
   #give({ login, revision }: Stored, askedAt: number): Login {
-    this.#given.set(login, { login, revision, askedAt });
+    this.#given.set(login, { revision, askedAt });
     return login;
   }
 
   #ifRecent(login: Login): Stored | undefined {
     const given = this.#given.get(login);
     const isRecent = given && performance.now() - given.askedAt < REVISION_TRUSTED_MS;
-    return isRecent && isAlive(login, this.clock()) ? given : undefined;
+    return isRecent && isAlive(login, this.clock())
+      ? { login, revision: given.revision }
+      : undefined;
   }
 
   #read(id: string): MaybePromise<Stored | undefined> {

@@ -33,7 +33,7 @@ export class Backlog {
   async run<T>(work: Work<T>, server?: unknown): Promise<T> {
     this.#admit(server);
     const call = new (fetchGlobal('AbortController'))();
-    const answer = (async () => work(call))();
+    const answer = (async () => await work(call))();
     try {
       const result = await withTimeout(this.timeoutMs, () => answer);
       this.#overdue.delete(server);

@@ -61,15 +61,15 @@ export function mergeReads<Found>({
   }
 
   function sendWaiting(): void {
-    const all = waiting;
+    const batch = waiting;
     waiting = [];
-    for (let from = 0; from < all.length; from += MAX_BATCH) {
-      void send(all.slice(from, from + MAX_BATCH));
-    }
+    if (batch.length > 0) void send(batch);
   }
 
   return ({ owner, id }) =>
     new Promise((resolve, reject) => {
-      if (waiting.push({ owner, id, resolve, reject }) === 1) setImmediate(sendWaiting);
+      const count = waiting.push({ owner, id, resolve, reject });
+      if (count === 1) setImmediate(sendWaiting);
+      else if (count === MAX_BATCH) sendWaiting();
     });
 }

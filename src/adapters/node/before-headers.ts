@@ -24,6 +24,11 @@ export function applyHeadersIn(res: ServerResponse, [status, second, third]: unk
   return hasMessage ? [status, second] : [status];
 }
 
+/** Replaces Node's old alias of `writeHead`, which would bypass every hook. */
+function writeHeader(this: Record<string, Method | undefined>, ...parameters: unknown[]): unknown {
+  return this.writeHead?.(...parameters);
+}
+
 /**
  * Calls `listener` just before the response's headers are sent, perhaps more than once. The
  * listener calls `send` to pass the headers on to the hooks of earlier middleware.
@@ -46,9 +51,7 @@ export function beforeHeaders(
     });
   }
   hook('writeHead', (parameters) => applyHeadersIn(res, parameters));
-  // Redirects `writeHeader`, Node's old alias of `writeHead`, which would bypass every hook.
-  if (methods.writeHeader)
-    methods.writeHeader = (...parameters) => methods.writeHead?.(...parameters);
+  if (methods.writeHeader) methods.writeHeader = writeHeader;
   // Node's own `write` and `end` call `writeHead`. A compressor's or a mock's may bypass its hook.
   if (Object.hasOwn(res, 'end') || !res.socket) {
     hook('write');

@@ -44,15 +44,19 @@ function refuseChange(): never {
 export function holdResponse(res: ServerResponse, work: () => Promise<void>): void {
   const held = new HeldResponse(res, work);
   const methods = res as unknown as Record<string, Method | undefined>;
-  for (const name of SENDING) {
+  function wrap(name: string, around: (parameters: unknown[], original: Method) => unknown): void {
     const original = methods[name]?.bind(res);
-    if (original) methods[name] = (...parameters) => held.send(name, parameters, original);
+    // Named first: V8 takes a function that is written straight into a property for long-lived.
+    const wrapped: Method = (...parameters) => around(parameters, original as Method);
+    if (original) methods[name] = wrapped;
+  }
+  for (const name of SENDING) {
+    wrap(name, (parameters, original) => held.send(name, parameters, original));
   }
   for (const name of CHANGING) {
-    const original = methods[name]?.bind(res);
-    if (!original) continue;
-    methods[name] = (...parameters) =>
-      held.state === 'held' ? refuseChange() : original(...parameters);
+    wrap(name, (parameters, original) =>
+      held.state === 'held' ? refuseChange() : original(...parameters),
+    );
   }
 }
 

@@ -3,10 +3,13 @@ import { isFunction } from '../../base/option-checks';
 import { omit, toList } from '../../base/values';
 import { overridesCaching } from '../../http/answers';
 import { mergeCookies, withoutNamesOf } from '../../http/cookies';
+import { RequestNote } from '../../http/request-state';
 import { beforeHeaders, override } from './before-headers';
 import { forbidCaching } from './response';
 
-const responses = new WeakMap<ServerResponse, TokenResponse>();
+// Not a WeakMap, which keeps each response alive until a full garbage collection. V8 then takes the
+// objects of all requests for long-lived, which slows every guard.
+const responses = new RequestNote<TokenResponse>();
 
 /**
  * A response that carries tokens, which no cache may keep. Its cookies are added only as the

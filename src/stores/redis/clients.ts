@@ -3,8 +3,8 @@ import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { typeName } from '../../base/values';
 
-/** Runs a script on the primary that holds the key. */
-export type Evaluate = (script: string, key: string, values: (string | Buffer)[]) => unknown;
+/** Runs a script on the primary that holds the keys. On a Cluster, there is only one key. */
+export type Evaluate = (script: string, keys: string[], values: (string | Buffer)[]) => unknown;
 
 type Methods = Record<string, unknown>;
 
@@ -37,15 +37,15 @@ function dialectOf(client: Methods): Evaluate | undefined {
   const redis = client as unknown as Commands;
   // Routes by key for a Cluster of node-redis 4, whose `eval` picks any node, even a replica.
   if (isFunction(client.getSlotMaster) && !isFunction(client.withCommandOptions)) {
-    return (script, key, values) =>
+    return (script, [key], values) =>
       redis.sendCommand(key, false, ['EVAL', script, '1', key, ...values]);
   }
   // The two libraries spell commands differently, which tells them apart.
   if (isFunction(client.evalSha)) {
-    return (script, key, values) => redis.eval(script, { keys: [key], arguments: values });
+    return (script, keys, values) => redis.eval(script, { keys, arguments: values });
   }
   if (isFunction(client.evalsha)) {
-    return (script, key, values) => redis.eval(script, 1, key, ...values);
+    return (script, keys, values) => redis.eval(script, keys.length, ...keys, ...values);
   }
   return undefined;
 }

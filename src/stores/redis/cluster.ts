@@ -48,6 +48,10 @@ export class Routing {
     this.#client = client as ClusterClient;
   }
 
+  get isCluster(): boolean {
+    return 'slots' in this.#client;
+  }
+
   primaryOf(key: string): string | undefined {
     const { slots, options, _keyPrefix } = this.#client;
     const shard = slots?.[slotOf(`${options?.keyPrefix ?? _keyPrefix ?? ''}${key}`)];

@@ -5,8 +5,10 @@ import { Backlog, type Work } from '../backlog';
 import { onceFrom } from '../once';
 import { evaluatorFor, lostConnectionsOf } from './clients';
 import { Routing } from './cluster';
-import { ADD, GET, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE, type ReadScripts } from './scripts';
-import { ifLive, toListing, type PlacedRecord } from '../records';
+import { mergeGets } from './merged-gets';
+import { ADD, GET, GET_EACH, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE } from './scripts';
+import type { ReadScripts } from './scripts';
+import { ifLive, toListing, type PlacedRecord, type RecordKey } from '../records';
 import type { LoginRecord, SessionStore } from '../store';
 
 /**
@@ -36,7 +38,7 @@ export interface RedisStoreOptions {
 
 const CHECKS: OptionChecks<RedisStoreOptions> = { prefix: text, timeout };
 
-type Read = (scripts: ReadScripts, key: string, values: string[]) => Promise<unknown>;
+type Read = (scripts: ReadScripts, keys: string[], values: string[]) => Promise<unknown>;
 
 /** Matches an ACL denial, as Redis words it up to 7.0 and in later versions. */
 const DENIED = /can't (run this command|access at least one)|ACL failure/;
@@ -44,13 +46,13 @@ const DENIED = /can't (run this command|access at least one)|ACL failure/;
 /** Reads from a primary only, in whichever way this server and its ACL allow. */
 function readerFor(evaluate: ReturnType<typeof evaluatorFor>): Read {
   let mayProbe = true;
-  return async ({ probing, flagged }, key, values) => {
-    if (!mayProbe) return evaluate(flagged, key, values);
+  return async ({ probing, flagged }, keys, values) => {
+    if (!mayProbe) return evaluate(flagged, keys, values);
     try {
-      return await evaluate(probing, key, values);
+      return await evaluate(probing, keys, values);
     } catch (denial) {
       if (!DENIED.test(reasonOf(denial))) throw denial;
-      const answer = await evaluate(flagged, key, values).catch((error: unknown) => {
+      const answer = await evaluate(flagged, keys, values).catch((error: unknown) => {
         if (!reasonOf(error).includes('compiling script')) throw error;
         throw new Error(
           'the Redis user may not run HDEL, which jwtgate needs on Redis 6 to detect a replica. ' +
@@ -119,8 +121,17 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 
   function read(scripts: ReadScripts, name: string, ...values: string[]): Promise<unknown> {
     const key = prefix + name;
-    return run(key, () => readFromPrimary(scripts, key, values));
+    return run(key, () => readFromPrimary(scripts, [key], values));
   }
+
+  function getEach(keys: readonly RecordKey[]): Promise<unknown> {
+    const [names, ids] = [keys.map(({ owner }) => prefix + owner), keys.map(({ id }) => id)];
+    return backlog.run(() => readFromPrimary(GET_EACH, names, ids));
+  }
+
+  const getAlone = ({ owner, id }: RecordKey): Promise<unknown> => read(GET, owner, id);
+  // A Cluster takes several keys in one script only if they are in the same slot.
+  const getValue = routing.isCluster ? getAlone : mergeGets(client, getAlone, getEach);
 
   /** Says whether the script made its change. */
   async function write(
@@ -130,7 +141,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   ): Promise<boolean> {
     const [key, lostBefore] = [prefix + name, lostConnections.count];
     const answer = await run(key, ({ signal }) =>
-      evaluate(script, key, [...values.map(String), wantedUntil(signal)]),
+      evaluate(script, [key], [...values.map(String), wantedUntil(signal)]),
     );
     if (Number(answer) === 1) return true;
     if (lostConnections.count === lostBefore) return false;
@@ -150,7 +161,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
       await put(ADD, record, limit);
     },
     async get(owner, id) {
-      const value = await read(GET, owner, id);
+      const value = await getValue({ owner, id });
       return value ? ifLive(toRecord(owner, id, value)) : undefined;
     },
     replace: (record) => put(REPLACE, record),

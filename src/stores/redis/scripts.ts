@@ -110,3 +110,13 @@ function readScripts(read: string): ReadScripts {
 // replica or a client-side cache that has not yet received a logout.
 export const GET = readScripts(`redis.call('HGET', KEYS[1], ARGV[1])`);
 export const LIST = readScripts(`redis.call('HGETALL', KEYS[1])`);
+
+/** Reads one field of each key. It gives '' for a field that is missing, or that it cannot read. */
+export const GET_EACH = readScripts(`(function()
+  local found = {}
+  for i = 1, #KEYS do
+    local value = redis.pcall('HGET', KEYS[i], ARGV[i])
+    found[i] = type(value) == 'string' and value or ''
+  end
+  return found
+end)()`);
