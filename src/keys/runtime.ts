@@ -1,5 +1,5 @@
-// What differs on runtimes other than Node. The runtime's name words a message, refuses a key or
-// adds a timer. It never skips a check, so a wrong name cannot let a token in.
+// What differs on runtimes other than Node. The runtime's name words a message, refuses a key,
+// adds a timer or picks the faster of two ways. It never skips a check, so a wrong name cannot let a token in.
 
 const { navigator } = globalThis as { navigator?: { userAgent?: string } };
 

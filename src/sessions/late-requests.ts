@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { setImmediate } from 'node:timers';
+import { nextTurn } from '../base/next-turn';
 import { contextsOf } from '../guard/context';
 import type { Exchange } from '../http/exchange';
 import { fieldsRead, messageOf } from '../http/requests';
@@ -13,16 +13,6 @@ import { fieldsRead, messageOf } from '../http/requests';
  * smaller body and so notices a hang-up.
  */
 const MAX_PROMPT_BODY_BYTES = 32 * 1024;
-
-/**
- * The real `setImmediate`, saved at load. If an app's tests fake the timers, a refusal must not
- * hang.
- */
-const realSetImmediate = setImmediate;
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => realSetImmediate(resolve));
-}
 
 function isUpload(req: IncomingMessage): boolean {
   const { headers, complete } = messageOf(req);

@@ -1,12 +1,9 @@
-import * as timers from 'node:timers';
 import { types } from 'node:util';
+import { atEndOfTurn } from '../base/next-turn';
 import { IS_WORKERD } from '../keys/runtime';
 import type { RecordKey } from './records';
 
 const MAX_BATCH = 100;
-
-// Taken at load, so that the fake timers of an app's tests do not stop its reads.
-const { setImmediate } = timers;
 
 /** How a store reads several records in one call to its server. */
 export interface BatchReader<Found> {
@@ -69,7 +66,7 @@ export function mergeReads<Found>({
   return ({ owner, id }) =>
     new Promise((resolve, reject) => {
       const count = waiting.push({ owner, id, resolve, reject });
-      if (count === 1) setImmediate(sendWaiting);
+      if (count === 1) atEndOfTurn(sendWaiting);
       else if (count === MAX_BATCH) sendWaiting();
     });
 }

@@ -1,8 +1,9 @@
-import { createHmac, sign, timingSafeEqual, verify } from 'node:crypto';
+import { createHmac, createVerify, sign, timingSafeEqual, verify } from 'node:crypto';
 import type { KeyObject, SignKeyObjectInput } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
+import { atEndOfTurn, nextTurn } from '../../base/next-turn';
+import { OTHER_RUNTIME } from '../runtime';
 import { needsWebCrypto, signPss, verifyPss } from './pss';
 import { usesSecret, type Algorithm } from './signing';
 import type { Key } from '../types';
@@ -44,17 +45,27 @@ const BUSY_BUDGET_MS = 0.25;
 
 let spentThisTurn = 0;
 let jobsInPool = 0;
+let isOneWaiting = false;
 
 /**
  * Runs public-key work where it is cheapest. Handing a check to the thread pool costs about half
  * as much as doing it, so the first few of each turn run inline; the rest go to other cores.
+ * One job may wait for the next turn instead, which is cheaper if the jobs come one at a time.
  */
 function schedule<T>(
   isSlow: boolean,
   inline: () => T,
   inPool: (done: (error: Error | null, result: T) => void) => void,
 ): MaybePromise<T> {
-  if (isSlow || spentThisTurn >= (jobsInPool > 0 ? BUSY_BUDGET_MS : IDLE_BUDGET_MS)) {
+  const isOverBudget = spentThisTurn >= (jobsInPool > 0 ? BUSY_BUDGET_MS : IDLE_BUDGET_MS);
+  if (!isSlow && isOverBudget && jobsInPool === 0 && !isOneWaiting) {
+    isOneWaiting = true;
+    return nextTurn().then(() => {
+      isOneWaiting = false;
+      return schedule(isSlow, inline, inPool);
+    });
+  }
+  if (isSlow || isOverBudget) {
     return new Promise((resolve, reject) => {
       inPool((error, result) => {
         jobsInPool--;
@@ -64,7 +75,7 @@ function schedule<T>(
       jobsInPool++;
     });
   }
-  if (spentThisTurn === 0) setImmediate(() => (spentThisTurn = 0));
+  if (spentThisTurn === 0) atEndOfTurn(() => (spentThisTurn = 0));
   const start = performance.now();
   const result = inline();
   spentThisTurn += performance.now() - start;
@@ -124,12 +135,20 @@ export function verifySignature(
   // The length must be exact: OpenSSL would also accept a PSS signature without its leading zero.
   if (signature.length !== algorithm.signatureBytes(key)) return false;
   if (usesSecret(algorithm)) return isSameMac(signature, mac(algorithm, key, input));
-  const data = Buffer.from(input);
-  if (needsWebCrypto(algorithm)) return verifyPss(algorithm, key.object, data, signature);
+  if (needsWebCrypto(algorithm)) {
+    return verifyPss(algorithm, key.object, Buffer.from(input), signature);
+  }
+  const { hash } = algorithm;
   return schedule(
     algorithm.slow?.includes('verify') === true,
-    () => withKey(algorithm, key, (given) => verify(algorithm.hash, data, given, signature)),
+    () =>
+      withKey(algorithm, key, (given) =>
+        // On Node, the streaming form saves a fifth of an RSA check. It needs a named hash.
+        hash && !OTHER_RUNTIME
+          ? createVerify(hash).update(input).verify(given, signature)
+          : verify(hash, Buffer.from(input), given, signature),
+      ),
     (done) =>
-      withKey(algorithm, key, (given) => verify(algorithm.hash, data, given, signature, done)),
+      withKey(algorithm, key, (given) => verify(hash, Buffer.from(input), given, signature, done)),
   );
 }

@@ -20,11 +20,15 @@ function live(records: string): string {
   return `jsonb_each(${records}) WHERE ${endOf('value')} > ${NOW}`;
 }
 
-/** The columns `records` and `expires_at`, for the newest of these records that are live. */
-function columnsFor(records: string, limit = 'ALL'): string {
+/** The columns `records` and `expires_at`, for these pairs of `key` and `value`. */
+function columnsFor(pairs: string): string {
   return `
     SELECT coalesce(jsonb_object_agg(key, value), '{}'), coalesce(max(${endOf('value')}), 0)
-    FROM (SELECT * FROM ${live(records)} ORDER BY value -> 'order' DESC LIMIT ${limit}) AS kept`;
+    FROM ${pairs}`;
+}
+
+function newestLive(records: string): string {
+  return `(SELECT * FROM ${live(records)} ORDER BY value -> 'order' DESC LIMIT ${LIMIT}) AS kept`;
 }
 
 function recordAt(order: string): string {
@@ -83,9 +87,9 @@ export function statementsFor(table: string): Record<Name, string> {
 
     add: `
       INSERT INTO ${table} AS stored (owner, records, expires_at)
-      SELECT ${OWNER}, * FROM (${columnsFor(recordAt('1'), LIMIT)}) AS first
+      SELECT ${OWNER}, * FROM (${columnsFor(newestLive(recordAt('1')))}) AS first
       ON CONFLICT (owner) DO UPDATE
-      SET (records, expires_at) = (${columnsFor(`stored.records || ${recordAt(NEXT_ORDER)}`, LIMIT)})`,
+      SET (records, expires_at) = (${columnsFor(newestLive(`stored.records || ${recordAt(NEXT_ORDER)}`))})`,
 
     get: fromPrimary(`SELECT ${OWN} FROM ${table} AS stored WHERE owner = ${OWNER}`, 'null'),
 
@@ -99,7 +103,7 @@ export function statementsFor(table: string): Record<Name, string> {
 
     replace: `
       UPDATE ${table} AS stored
-      SET (records, expires_at) = (${columnsFor(`stored.records || ${recordAt(`${OWN} -> 'order'`)}`)})
+      SET (records, expires_at) = (${columnsFor(live(`stored.records || jsonb_build_object(${ID}, ${OWN} || ${RECORD})`))})
       WHERE owner = ${OWNER} AND ${endOf(OWN)} > ${NOW}
         AND (${OWN} ->> 'revision')::bigint = (${RECORD} ->> 'revision')::bigint - 1
       RETURNING owner`,
@@ -107,7 +111,7 @@ export function statementsFor(table: string): Record<Name, string> {
     list: fromPrimary(`SELECT records FROM ${table} WHERE owner = ${OWNER}`, '{}'),
 
     remove: `
-      UPDATE ${table} AS stored SET (records, expires_at) = (${columnsFor(`stored.records - ${ID}`)})
+      UPDATE ${table} AS stored SET (records, expires_at) = (${columnsFor(live(`stored.records - ${ID}`))})
       WHERE owner = ${OWNER} AND ${OWN} IS NOT NULL AND ${endOf(OWN)} > ${NOW}
       RETURNING owner`,
 

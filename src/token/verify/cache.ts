@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { isList } from '../../base/values';
 import type { ParsedToken } from '../parsed-token';
 import { isNested } from '../json';
 
@@ -28,21 +29,19 @@ function digestOf(token: string): string {
  * it in an array with room for all lower indexes.
  */
 function nameBytes(name: string): number {
-  return (/^\d/.test(name) ? 400 : 96) + 2 * name.length;
+  const first = name.charAt(0);
+  return (first >= '0' && first <= '9' ? 400 : 96) + 2 * name.length;
 }
 
 /** An estimate of the heap that a parsed value takes: `[{},{}]` is far more than its text. */
 function heapBytes(value: unknown): number {
   if (typeof value === 'string') return 24 + 2 * value.length;
   if (!isNested(value)) return 24;
-  const isArray = Array.isArray(value);
-  const members = Object.entries(value);
+  if (isList(value)) return value.reduce((bytes: number, item) => bytes + heapBytes(item), 64);
+  let bytes = 0;
+  for (const name in value) bytes += nameBytes(name) + heapBytes(value[name]);
   // An object with members may need a hidden class of its own.
-  let bytes = isArray || members.length === 0 ? 64 : 128;
-  for (const [name, member] of members) {
-    bytes += (isArray ? 0 : nameBytes(name)) + heapBytes(member);
-  }
-  return bytes;
+  return bytes === 0 ? 64 : bytes + 128;
 }
 
 /**
