@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
-import type { LoginRecord, SessionStore } from '../stores/store';
+import { getMerging, type LoginRecord, type SessionStore } from '../stores/store';
 import type { Named } from './events';
 import { noteWrite } from './login-cache';
 import { announceChange, announceEndOfAll, listenForChanges } from './login-changes';
@@ -149,7 +149,7 @@ export class LoginRepository {
 
   #read(id: string): MaybePromise<Stored | undefined> {
     return this.store.ask((store) =>
-      andThen(store.get(ownerOfLogin(id), id), (record) => {
+      andThen(getMerging(store, ownerOfLogin(id), id), (record) => {
         if (!record) {
           // Clears this process's caches: another process may have ended the login, and a logout
           // here would then write nothing.

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { atEndOfTurn } from '../base/next-turn';
 import { IS_WORKERD } from '../keys/runtime';
 import type { RecordKey } from './records';
+import { mergingGets, type LoginRecord, type SessionStore } from './store';
 
 const MAX_BATCH = 100;
 
@@ -69,4 +70,23 @@ export function mergeReads<Found>({
       if (count === 1) atEndOfTurn(sendWaiting);
       else if (count === MAX_BATCH) sendWaiting();
     });
+}
+
+/**
+ * Merges the reads of logins for a store whose `get` is synchronous, and must stay so for an app
+ * that calls it. The first read of each turn still uses `get`, so a lone request waits for nothing.
+ */
+export function mergeAfterFirst(
+  get: SessionStore['get'],
+  reader: BatchReader<LoginRecord | undefined>,
+): void {
+  const getMerged = mergeReads(reader);
+  let hasRead = false;
+  const startAnew = (): void => void (hasRead = false);
+  mergingGets.set(get, (owner, id) => {
+    if (hasRead) return getMerged({ owner, id });
+    hasRead = true;
+    atEndOfTurn(startAnew);
+    return get(owner, id);
+  });
 }

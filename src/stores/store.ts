@@ -83,3 +83,16 @@ export const storeCheck: Check = expecting(
   `${BUILT_IN_STORES} or an object with the methods ${METHODS.join(', ')}`,
   (value) => METHODS.every((name) => isFunction((Object(value) as Record<string, unknown>)[name])),
 );
+
+/** For the `get` of a built-in store, a form that may wait to merge reads, if it has one. */
+export const mergingGets = new WeakMap<object, SessionStore['get']>();
+
+/** Calls the store's `get`, or the merging form of that very function. */
+export function getMerging(
+  store: SessionStore,
+  owner: string,
+  id: string,
+): MaybePromise<LoginRecord | undefined> {
+  const merging = mergingGets.get((store as { get: object }).get);
+  return merging ? merging(owner, id) : store.get(owner, id);
+}

@@ -29,14 +29,15 @@ function lackOf(...programs) {
   const cure = NOT_IN_DEBIAN[program]
     ? `conda-forge has it in the package ${NOT_IN_DEBIAN[program]}`
     : `On Debian: sudo apt-get install ${PACKAGES[program] ?? program}`;
-  return program && { advice: `needs ${program} on PATH. ${cure}` };
+  return program && { advice: `needs ${program} on PATH. ${cure}`, program };
 }
 
 /** `describe`, unless something lacks: then it is skipped aloud, or fails under NO_SKIPS if curable. */
 function describeUnless(lack, title, body) {
   if (!lack) return describe(title, body);
   const advice = `"${title}" ${lack.advice}`;
-  if (process.env.NO_SKIPS === 'true' && !lack.isOfThisNode) {
+  const isCurable = !lack.isOfThisNode && !process.env.MAY_LACK?.split(',').includes(lack.program);
+  if (process.env.NO_SKIPS === 'true' && isCurable) {
     return test(title, () => Promise.reject(new Error(advice)));
   }
   writeSync(2, `SKIPPED: ${advice}\n`);

@@ -26,22 +26,18 @@ function messageOf(error: unknown): string {
   return String((Object(error) as { message?: unknown }).message);
 }
 
-/** Before 3.51, SQLite would take a NOOP checkpoint for a real one. */
-const KNOWS_NOOP = /^3\.(5[1-9]|[6-9]\d|\d{3})\./;
+export function isDamaged(error: unknown): boolean {
+  return messageOf(error).includes('malformed');
+}
 
 /** The app's database, used so that waiting for a lock never blocks the event loop. */
 export class Connection {
   readonly #statements = new Map<string, Statement>();
-  #knowsNoop: boolean | undefined;
-  #wasIdleInWalMode = false;
 
+  /** `createSql` runs when a statement finds its table missing. */
   constructor(
     private readonly database: SqliteDatabase,
-    private readonly sql: {
-      /** Runs when a statement finds its table missing. */
-      create: string | undefined;
-      emptyCheckpoint: string;
-    },
+    private readonly createSql: string | undefined,
   ) {}
 
   /** Each row as a list of its columns. */
@@ -62,38 +58,11 @@ export class Connection {
    * only a connection with the latest view can get.
    */
   read<T>(work: () => T): MaybePromise<T> {
-    if (this.#wasIdleInWalMode && this.#isIdleInWalMode()) {
-      try {
-        return work();
-      } catch {
-        // The careful way below creates a missing table, waits for a lock, or fails again.
-      }
-    }
-    return this.#whenFree(() =>
-      this.#isIdleInWalMode() || this.#isIdle() ? work() : this.#inTransaction(work),
-    );
+    return this.#whenFree(() => (this.#isIdle() ? work() : this.#inTransaction(work)));
   }
 
   write<T>(work: () => T): MaybePromise<T> {
     return this.#whenFree(() => this.#inTransaction(work));
-  }
-
-  /**
-   * The cheap check for the usual case, in which a read needs no care, since in WAL mode no writer
-   * blocks it. A checkpoint fails while a view is pinned, and reports a log only in WAL mode.
-   */
-  #isIdleInWalMode(): boolean {
-    const { isTransaction, inTransaction } = this.database as unknown as Record<string, unknown>;
-    try {
-      this.#knowsNoop ??= KNOWS_NOOP.test(String(this.rows('SELECT sqlite_version()')[0]?.[0]));
-      this.#wasIdleInWalMode =
-        this.#knowsNoop &&
-        (isTransaction ?? inTransaction) === false &&
-        Number(this.rows(this.sql.emptyCheckpoint)[0]?.[1]) >= 0;
-    } catch {
-      this.#wasIdleInWalMode = false;
-    }
-    return this.#wasIdleInWalMode;
   }
 
   /**
@@ -158,7 +127,7 @@ export class Connection {
   }
 
   #withTable<T>(work: () => T): T {
-    const { create: createSql } = this.sql;
+    const { createSql } = this;
     try {
       return work();
     } catch (error) {

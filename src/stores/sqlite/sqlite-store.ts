@@ -1,9 +1,11 @@
 import type { MaybePromise } from '../../base/maybe-async';
 import { checkOptions } from '../../base/option-checks';
+import { mergeAfterFirst } from '../merged-reads';
 import { onceFrom } from '../once';
+import type { RecordKey } from '../records';
 import { createSweeper, DEFAULT_TABLE, TABLE_CHECKS, type TableOptions } from '../sql-table';
 import type { LoginRecord, SessionStore } from '../store';
-import { Connection } from './connection';
+import { Connection, isDamaged } from './connection';
 import { checkDatabase, type SqliteDatabase } from './drivers';
 import { statementsFor } from './statements';
 
@@ -41,7 +43,7 @@ export function sqliteStore(
   checkOptions('sqliteStore', options, TABLE_CHECKS);
   const { table = DEFAULT_TABLE, createTable = true } = options;
   const sql = statementsFor(table);
-  const db = new Connection(database, createTable ? sql : { ...sql, create: undefined });
+  const db = new Connection(database, createTable ? sql.create : undefined);
   const sweepIfDue = createSweeper();
 
   function sweepAndWrite<T>(work: () => T): MaybePromise<T> {
@@ -51,6 +53,23 @@ export function sqliteStore(
     });
   }
 
+  const get: SessionStore['get'] = (owner, id) =>
+    db.read(() => db.rows(sql.get, owner, id, Date.now()).map(toRecord)[0]);
+
+  async function getEach(keys: readonly RecordKey[]): Promise<(LoginRecord | undefined)[]> {
+    const pairs = JSON.stringify(keys.map(({ owner, id }) => [owner, id]));
+    const found = keys.map((): LoginRecord | undefined => undefined);
+    for (const [index, ...columns] of await db.read(() =>
+      db.rows(sql.getEach, pairs, Date.now()),
+    )) {
+      const { owner, id } = keys[Number(index)] as RecordKey;
+      found[Number(index)] = toRecord([owner, id, ...columns]);
+    }
+    return found;
+  }
+
+  mergeAfterFirst(get, { client: database, read: getEach, mayBeOneRecord: isDamaged });
+
   return {
     add: ({ owner, id, revision, expiresAt, data }, limit) =>
       sweepAndWrite(() => {
@@ -58,11 +77,7 @@ export function sqliteStore(
         db.change(sql.add, owner, id, revision, expiresAt, data);
         db.change(sql.trim, owner, Math.min(limit, Number.MAX_SAFE_INTEGER));
       }),
-    get: (owner, id) =>
-      db.read(() => {
-        const [row] = db.rows(sql.get, owner, id, Date.now());
-        return row && toRecord([owner, id, ...row]);
-      }),
+    get,
     replace: ({ owner, id, revision, expiresAt, data }) =>
       sweepAndWrite(
         () => db.change(sql.replace, expiresAt, data, owner, id, revision, Date.now()) > 0,

@@ -10,13 +10,13 @@ type Name =
   | 'add'
   | 'trim'
   | 'get'
+  | 'getEach'
   | 'replace'
   | 'list'
   | 'remove'
   | 'removeAll'
   | 'once'
-  | 'sweep'
-  | 'emptyCheckpoint';
+  | 'sweep';
 
 export function statementsFor(name: string): Record<Name, string> {
   const table = quoteName(name);
@@ -45,7 +45,14 @@ export function statementsFor(name: string): Record<Name, string> {
       DELETE FROM ${table} WHERE position IN (
         SELECT position FROM ${table} WHERE owner = ? ORDER BY position DESC LIMIT -1 OFFSET ?)`,
 
-    get: `SELECT revision, expires_at, data FROM ${table} WHERE owner = ? AND id = ? AND ${LIVE}`,
+    get: `SELECT ${COLUMNS} FROM ${table} WHERE owner = ? AND id = ? AND ${LIVE}`,
+
+    // Parameters: a JSON list of [owner, id], and now. Each row begins with its index in that list.
+    // CROSS JOIN makes SQLite go through the list, and not through the table.
+    getEach: `
+      SELECT wanted.key, revision, expires_at, data
+      FROM json_each(?) AS wanted CROSS JOIN ${table} AS stored
+      WHERE owner = json_extract(value, '$[0]') AND stored.id = json_extract(value, '$[1]') AND ${LIVE}`,
 
     replace: `
       UPDATE ${table} SET revision = revision + 1, expires_at = ?, data = ?
@@ -64,7 +71,5 @@ export function statementsFor(name: string): Record<Name, string> {
     sweep: `
       DELETE FROM ${table} WHERE position IN (
         SELECT position FROM ${table} WHERE expires_at <= ? LIMIT ${SWEEP_BATCH})`,
-
-    emptyCheckpoint: `PRAGMA ${table.slice(0, table.indexOf('.') + 1)}wal_checkpoint(NOOP)`,
   };
 }

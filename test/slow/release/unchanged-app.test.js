@@ -1,5 +1,5 @@
 // An app that changes no login pays nothing for the calls that do. With the same clock and the same
-// random values, it gets the same answers, records and store calls as from the release.
+// random values, it gets the same answers, records and writes as from the release, with fewer reads.
 const crypto = require('node:crypto');
 const { memoryStore } = require('jwtgate');
 const { jarOf, setCookies } = require('../../support/cookies');
@@ -74,6 +74,12 @@ async function transcriptOf(build, optionsFor) {
 const withoutSecondRemovals = (log) =>
   log.filter((entry, place) => entry[0] !== 'remove' || `${entry}` !== `${log[place - 1]}`);
 
+/** 0.2.0 reads before each `replace`, and later builds write on what they have already read. */
+function withoutReadsBeforeWrites(log) {
+  const nextOther = (place) => log.slice(place).find((entry) => entry[0] !== 'get');
+  return log.filter((entry, place) => entry[0] !== 'get' || nextOther(place)[0] !== 'replace');
+}
+
 const onRefresh = ({ sub, roles }) => ({ sub, roles: [...roles, 'reloaded'] });
 const revokingAuth = (sessions) => async (email) => (await sessions().revokeAll(email), { email });
 
@@ -99,8 +105,13 @@ const APPS = {
 describeWithRelease('an app that changes no login', (release) => {
   // The records and store calls of 0.1.0 are fewer: it did not yet count revocations.
   if (!release.isAtLeast('0.2.0')) return;
-  test.each(Object.entries(APPS))('with %s, nothing differs', async (_, optionsFor) => {
-    const before = await transcriptOf(release, optionsFor);
-    expect(await transcriptOf(today, optionsFor)).toEqual(withoutSecondRemovals(before));
-  });
+  test.each(Object.entries(APPS))(
+    'with %s, only the number of reads differs',
+    async (_, optionsFor) => {
+      const before = withoutSecondRemovals(await transcriptOf(release, optionsFor));
+      const after = await transcriptOf(today, optionsFor);
+      expect(withoutReadsBeforeWrites(after)).toEqual(withoutReadsBeforeWrites(before));
+      expect(after.length).toBeLessThan(before.length);
+    },
+  );
 });

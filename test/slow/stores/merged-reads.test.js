@@ -5,6 +5,7 @@ const request = require('supertest');
 const { mongoStore } = require('jwtgate/mongodb');
 const { mysqlStore } = require('jwtgate/mysql');
 const { postgresStore } = require('jwtgate/postgres');
+const { redisStore } = require('jwtgate/redis');
 const { describeUnless, describeWith, lackOf } = require('../../support/installed');
 const { claimsOf, serveSessions } = require('../../support/sessions');
 const { captureWarnings, jwt } = require('../../support/tokens');
@@ -13,6 +14,8 @@ const { connectMysql, MYSQL_SERVERS } = require('../support/mysql-server');
 const { startPostgres } = require('../support/postgres-server');
 const { newRecord } = require('../support/records');
 const { startRelay } = require('../support/relay');
+const { REDIS_CLIENTS } = require('../support/redis-clients');
+const { startRedis } = require('../support/redis-server');
 const { POSTGRES_CLIENTS } = require('../support/sql-drivers');
 
 const all = (times, call) => Promise.all(Array.from({ length: times }, (_, index) => call(index)));
@@ -58,6 +61,29 @@ afterEach(async () => {
   for (const close of closers.splice(0).reverse()) await close();
 });
 
+const SEES_LOGOUT = 'see a logout in another process at the next request, under load';
+
+async function seesLogout(store, server) {
+  const other = fork(require.resolve('../support/session-process'));
+  closers.push(() => other.kill());
+  other.send({ jwt, url: server.url });
+  const [url] = await once(other, 'message');
+  const api = await serveSessions({ store: store, now: undefined });
+  for (let round = 0; round < 20; round++) {
+    const tokens = await api.tokens();
+    const req = () => ({ headers: { authorization: `Bearer ${tokens.access_token}` } });
+    // Reads of this very login are on their way all the time.
+    const load = all(8, async () => {
+      while (await api.guard.verifyRequest(req()).catch(() => false));
+    });
+    await request(url).post('/logout').send(tokens).expect(204);
+    await expect(api.guard.verifyRequest(req())).rejects.toMatchObject({
+      code: 'token_revoked',
+    });
+    await load;
+  }
+}
+
 for (const [name, database] of Object.entries(DATABASES)) {
   describeUnless(database.lack, `the reads of a store on ${name}`, () => {
     let server;
@@ -92,26 +118,7 @@ for (const [name, database] of Object.entries(DATABASES)) {
       expect(await read(store, record)).toEqual(record);
     });
 
-    test('see a logout in another process at the next request, under load', async () => {
-      const other = fork(require.resolve('../support/session-process'));
-      closers.push(() => other.kill());
-      other.send({ jwt, url: server.url });
-      const [url] = await once(other, 'message');
-      const api = await serveSessions({ store: open().store, now: undefined });
-      for (let round = 0; round < 20; round++) {
-        const tokens = await api.tokens();
-        const req = () => ({ headers: { authorization: `Bearer ${tokens.access_token}` } });
-        // Reads of this very login are on their way all the time.
-        const load = all(8, async () => {
-          while (await api.guard.verifyRequest(req()).catch(() => false));
-        });
-        await request(url).post('/logout').send(tokens).expect(204);
-        await expect(api.guard.verifyRequest(req())).rejects.toMatchObject({
-          code: 'token_revoked',
-        });
-        await load;
-      }
-    });
+    test(SEES_LOGOUT, () => seesLogout(open().store, server));
 
     test('neither join a batch that hangs, nor wait for it', async () => {
       const relay = await startRelay(server.port);
@@ -154,6 +161,15 @@ for (const [name, database] of Object.entries(DATABASES)) {
     });
   });
 }
+
+describeWith('redis-server', 'the reads of a store on Redis', () => {
+  test(SEES_LOGOUT, async () => {
+    const server = await startRedis();
+    const client = await REDIS_CLIENTS['node-redis 6'].connect(server);
+    closers.push(server.remove, () => client.destroy());
+    await seesLogout(redisStore(client, { timeout: '20s' }), server);
+  });
+});
 
 describeWith('initdb', 'on PostgreSQL', () => {
   let server;

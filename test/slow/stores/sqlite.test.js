@@ -13,7 +13,7 @@ const { ROOT } = require('../../support/root');
 const { setUpCode } = require('../support/set-ups');
 const { idsIn, newRecord } = require('../support/records');
 const { scratchFolder } = require('../../support/scratch');
-const { serveSessions } = require('../../support/sessions');
+const { claimsOf, serveSessions } = require('../../support/sessions');
 const { load, SQLITE_DRIVERS } = require('../support/sql-drivers');
 const { captureWarnings, jwt, mistake } = require('../../support/tokens');
 
@@ -152,6 +152,54 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
       await store.add(record, 9);
       open().exec('BEGIN IMMEDIATE');
       expect(store.get(record.owner, record.id)).toEqual(record);
+    });
+
+    describe('the guards of one turn', () => {
+      let api, logins;
+      beforeEach(async () => {
+        db.exec('PRAGMA journal_mode = WAL');
+        api = await serveSessions({ store });
+        logins = [];
+        for (const name of ['ada', 'bo', 'cy', 'di']) logins.push(await api.tokens(name));
+      });
+      const checkAll = (answers = []) => [
+        answers,
+        ...logins.map(({ access_token }, index) => {
+          const req = { headers: { authorization: `Bearer ${access_token}` } };
+          return new Promise((done) =>
+            api.guard(req, undefined, (error) =>
+              done((answers[index] = error?.code ?? req.user.sub)),
+            ),
+          );
+        }),
+      ];
+
+      test('share a statement, but the first is answered at once, and so is a direct get', async () => {
+        captureWarnings();
+        const [damaged, ended] = [logins[1], logins[2]].map((tokens) => claimsOf(tokens).sid);
+        db.prepare("UPDATE jwtgate_logins SET data = '{' WHERE id = ?").run(damaged);
+        open().prepare('DELETE FROM jwtgate_logins WHERE id = ?').run(ended);
+        const [answers, ...pending] = checkAll();
+        expect(answers).toEqual(['ada']);
+        expect(store.get(damaged.slice(0, 16), damaged)).toMatchObject({ data: '{' });
+        await Promise.all(pending);
+        expect(answers).toEqual(['ada', 'store_unavailable', 'token_revoked', 'di']);
+      });
+
+      test("see another process's logout behind the app's open transaction", async () => {
+        db.exec('BEGIN; SELECT * FROM jwtgate_logins');
+        open().exec('DELETE FROM jwtgate_logins');
+        const [, ...pending] = checkAll();
+        await sleep(20);
+        db.exec('COMMIT');
+        expect(await Promise.all(pending)).toEqual(Array(4).fill('token_revoked'));
+      });
+
+      test("go through the app's own get, if it has replaced the store's", async () => {
+        const get = jest.spyOn(store, 'get');
+        await Promise.all(checkAll());
+        expect(get).toHaveBeenCalledTimes(4);
+      });
     });
 
     test('a full database refuses, and keeps what it has', async () => {

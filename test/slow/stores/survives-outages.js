@@ -11,13 +11,14 @@ const { startRelay } = require('../support/relay');
 function survivesOutages(serverOf, open) {
   const HASTY = { timeout: '300ms' };
 
+  // The relays outlast the clients, since closing a MongoClient needs its server.
+  const relays = [];
+  afterAll(() => relays.forEach((relay) => relay.cut()));
+
   async function relayed(body) {
     const relay = await startRelay(serverOf().port);
-    try {
-      await body(relay, await open(HASTY, relay.port));
-    } finally {
-      relay.cut();
-    }
+    relays.push(relay);
+    await body(relay, await open(HASTY, relay.port)).finally(relay.reset);
   }
 
   test('a hung server is a 503, takes no write that was not sent, and is used again when it wakes', async () => {

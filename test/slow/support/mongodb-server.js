@@ -33,7 +33,10 @@ async function startReplicaSet(size = 1, ...flags) {
   while (members.length < size) members.push(await startMongod('--replSet', 'set', ...flags));
   const config = { _id: 'set', members: members.map(({ host }, _id) => ({ _id, host })) };
   await members[0].command({
-    replSetInitiate: { ...config, settings: { heartbeatIntervalMillis: 500, chainingAllowed: false } },
+    replSetInitiate: {
+      ...config,
+      settings: { heartbeatIntervalMillis: 500, chainingAllowed: false },
+    },
   });
   const hellos = () => Promise.all(members.map(({ command }) => command({ hello: 1 })));
   async function primary() {

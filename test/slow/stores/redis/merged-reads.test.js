@@ -1,0 +1,90 @@
+const { redisStore } = require('jwtgate/redis');
+const { eventually } = require('../../../support/http');
+const { describeWith } = require('../../../support/installed');
+const { newRecord } = require('../../support/records');
+const { REDIS_CLIENTS } = require('../../support/redis-clients');
+const { freePort, startRedis } = require('../../support/redis-server');
+
+const readAll = (store, records) =>
+  Promise.all(records.map(({ owner, id }) => store.get(owner, id)));
+
+describeWith('redis-server', 'the reads of one turn on Redis', () => {
+  const closers = [];
+  afterEach(async () => {
+    for (const close of closers.splice(0).reverse()) await close();
+  });
+
+  async function start(...flags) {
+    const server = await startRedis(...flags);
+    closers.push(server.remove);
+    return server;
+  }
+
+  async function connect(server, library = 'node-redis 6') {
+    const client = await REDIS_CLIENTS[library].connect(server);
+    closers.push(() => REDIS_CLIENTS[library].close(client));
+    return client;
+  }
+
+  async function fill(store, count) {
+    const records = Array.from({ length: count }, (_, index) => newRecord({ data: `é ${index}` }));
+    for (const record of records) await store.add(record, 9);
+    return records;
+  }
+
+  test.each(Object.keys(REDIS_CLIENTS))(
+    'are one script through %s, and a key of another type fails alone',
+    async (library) => {
+      const server = await start();
+      const client = await connect(server, library);
+      const store = redisStore(client);
+      const records = await fill(store, 4);
+      const sent = jest.spyOn(client, 'eval');
+      expect(await readAll(store, records)).toEqual(records);
+      expect(sent).toHaveBeenCalledTimes(1);
+      await store.remove(records[1].owner, records[1].id);
+      for (const damaged of [2, 0]) {
+        await server.cli('SET', `jwtgate:${records[damaged].owner}`, 'text');
+        const results = await Promise.allSettled(records.map((one) => readAll(store, [one])));
+        expect(results[damaged].reason.message).toContain('WRONGTYPE');
+        expect([results[1].value, results[3].value]).toEqual([[undefined], [records[3]]]);
+      }
+    },
+  );
+
+  test('are refused by a replica', async () => {
+    const [primary, replica] = [await start('--repl-diskless-sync-delay', 0), await start()];
+    const records = await fill(redisStore(await connect(primary)), 2);
+    await replica.cli('REPLICAOF', '127.0.0.1', primary.port);
+    await eventually(async () => expect(await replica.cli('DBSIZE')).toBe('2'));
+    await expect(readAll(redisStore(await connect(replica)), records)).rejects.toThrow('READONLY');
+  });
+
+  test('go one by one to a single address that refuses keys of different slots', async () => {
+    const server = await start('--cluster-enabled', 'yes', '--cluster-port', await freePort());
+    await server.cli('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383);
+    await eventually(async () => expect(await server.cli('CLUSTER', 'INFO')).toContain('state:ok'));
+    const client = await connect(server);
+    const store = redisStore(client);
+    const records = await fill(store, 5);
+    expect(await readAll(store, records)).toEqual(records);
+    const sent = jest.spyOn(client, 'eval');
+    expect(await readAll(store, records)).toEqual(records);
+    expect(sent).toHaveBeenCalledTimes(5);
+  });
+
+  test('go one by one through a proxy that runs a script on the shard of its first key', async () => {
+    const shards = [await connect(await start()), await connect(await start())];
+    const client = await connect(await start());
+    const sent = jest
+      .spyOn(client, 'eval')
+      .mockImplementation((script, call) => shards[call.keys[0].at(-1)].eval(script, call));
+    const store = redisStore(client);
+    const records = ['a0', 'b1', 'c0'].map((owner) => newRecord({ owner }));
+    for (const record of records) await store.add(record, 9);
+    expect(await readAll(store, records)).toEqual(records);
+    sent.mockClear();
+    expect(await readAll(store, records)).toEqual(records);
+    expect(sent.mock.calls.map(([, { keys }]) => keys.length)).toEqual([1, 1, 1]);
+  });
+});
