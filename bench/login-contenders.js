@@ -13,20 +13,33 @@ function admit(user, req, res, next) {
 }
 
 function mysqlSessions(session, pool) {
-  const store = new (require('express-mysql-session')(session))({ clearExpired: false }, pool);
+  const store = new (require('express-mysql-session')(session))(
+    { clearExpired: false, disableTouch: true },
+    pool,
+  );
   return store.onReady().then(() => store);
 }
 
 const SESSION_STORES = {
   PostgreSQL(session, pool) {
-    const options = { pool, createTableIfMissing: true, pruneSessionInterval: false };
+    const options = {
+      pool,
+      createTableIfMissing: true,
+      pruneSessionInterval: false,
+      disableTouch: true,
+    };
     return new (require('connect-pg-simple')(session))(options);
   },
   MongoDB: (session, { client }) =>
-    require('connect-mongo').MongoStore.create({ client, autoRemove: 'disabled' }),
+    require('connect-mongo').MongoStore.create({
+      client,
+      autoRemove: 'disabled',
+      touchAfter: 3600,
+    }),
   MySQL: mysqlSessions,
   MariaDB: mysqlSessions,
-  Redis: async (session, client) => new (await import('connect-redis')).RedisStore({ client }),
+  Redis: async (session, client) =>
+    new (await import('connect-redis')).RedisStore({ client, disableTouch: true }),
 };
 
 async function betterAuthWith(database, client, options) {
@@ -61,11 +74,11 @@ const CONTENDERS = {
     };
   },
 
-  async 'express-session'(database, client) {
+  async 'express-session'(database, client, { isTuned }) {
     const session = require('express-session');
     const store = await SESSION_STORES[database](session, client);
     // Better than `disableTouch`: while a store has the method, each response is written in two pieces.
-    store.touch = undefined;
+    if (isTuned) store.touch = undefined;
     const load = session({ store, secret: key, resave: false, saveUninitialized: false });
     return {
       guard: (req, res, next) =>
@@ -83,6 +96,8 @@ const CONTENDERS = {
       baseURL: 'http://127.0.0.1',
       secret: privateText,
       telemetry: { enabled: false },
+      // Reads the session and its user with one query.
+      advanced: { database: { joins: true } },
       // A real hash would only make the logins slow, and those are not measured.
       emailAndPassword: { enabled: true, password: { hash: async (password) => password } },
     });

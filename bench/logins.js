@@ -5,16 +5,14 @@ const { withCleanUp } = require('./clean-up');
 const { openSockets, requestWith, send } = require('./client');
 const { DATABASES } = require('./databases');
 const { SESSION_STORES } = require('./login-contenders');
-const { compare } = require('./measure');
+const { compare, mediansOf, PROCESSES } = require('./measure');
 
 const LOGINS = 500;
 const LOGINS_AT_ONCE = 10;
 const CONNECTIONS = 64;
 const WARM_UP_MS = 1500;
 const TURN_MS = 200;
-const ROUNDS = 15;
-/** Two contenders have time for more rounds, and are closer to each other. */
-const ROUNDS_OF_TWO = 41;
+const ROUNDS = 11;
 
 const OLD = `jwtgate ${RELEASE}`;
 const withCookies = { library: 'jwtgate', options: { cookies: true } };
@@ -75,8 +73,8 @@ async function rateOver(sockets, { nextRequest, onAnswer }, milliseconds) {
   return (count * 1000) / (performance.now() - start);
 }
 
-function race(database, contenders, baseline, settings) {
-  const { trafficOf = visiting, connections = CONNECTIONS, rounds = ROUNDS_OF_TWO } = settings;
+function raceOnce(database, contenders, baseline, settings) {
+  const { trafficOf = visiting, connections = CONNECTIONS } = settings;
   const { start, create } = DATABASES[database];
   return withCleanUp(async (own) => {
     const server = await own(start(), ({ remove }) => remove());
@@ -86,7 +84,6 @@ function race(database, contenders, baseline, settings) {
       return { name, app, port: await own(app, app.stop).answer() };
     }
     const runners = {};
-    // Logs in at one app at a time: if all make their indexes at once, a first login can time out.
     for (const { name, app, port } of await Promise.all(Object.entries(contenders).map(startApp))) {
       const traffic = trafficOf(await logAllIn(`http://127.0.0.1:${port}`));
       await app.ask('settle');
@@ -94,8 +91,16 @@ function race(database, contenders, baseline, settings) {
       await rateOver(sockets, traffic, WARM_UP_MS);
       runners[name] = () => rateOver(sockets, traffic, TURN_MS);
     }
-    return compare(runners, baseline, rounds);
+    return compare(runners, baseline, ROUNDS);
   });
+}
+
+async function race(database, contenders, baseline, settings = {}) {
+  const races = [];
+  while (races.length < PROCESSES) {
+    races.push(await raceOnce(database, contenders, baseline, settings));
+  }
+  return mediansOf(races);
 }
 
 function loggedIn(database) {
@@ -105,11 +110,14 @@ function loggedIn(database) {
     jwtgate: withCookies,
     'jwtgate, bearer token': { library: 'jwtgate' },
     ...asReleased(database, withCookies),
-    ...(hasSessionStore && { 'express-session': { library: 'express-session' } }),
+    ...(hasSessionStore && {
+      'express-session': { library: 'express-session', isTuned: true },
+      'express-session, disableTouch': { library: 'express-session' },
+    }),
     // It takes Redis only beside another database.
     ...(database !== 'Redis' && { 'better-auth': { library: 'better-auth' } }),
   };
-  return race(database, contenders, hasSessionStore ? 'express-session' : OLD, { rounds: ROUNDS });
+  return race(database, contenders, hasSessionStore ? 'express-session' : OLD);
 }
 
 function loneRequest(database) {

@@ -1,5 +1,7 @@
 const ROUNDS = 21;
 const ROUND_MS = 100;
+/** Close contenders get several processes, since one process can stay faster than its twin. */
+const PROCESSES = 3;
 
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
@@ -49,8 +51,19 @@ async function compare(contenders, baseline, rounds = ROUNDS) {
   return Object.fromEntries(names.map((name) => [name, summaryOf(name)]));
 }
 
+/** Joins the results of several calls of `compare`. */
+function mediansOf(races) {
+  const middle = (name, field) => median(races.flatMap((results) => results[name]?.[field] ?? []));
+  return Object.fromEntries(
+    Object.keys(races[0]).map((name) => [
+      name,
+      { rate: middle(name, 'rate'), ratio: middle(name, 'ratio') },
+    ]),
+  );
+}
+
 function mapValues(object, change) {
   return Object.fromEntries(Object.entries(object).map(([name, one]) => [name, change(one, name)]));
 }
 
-module.exports = { compare, mapValues, median, rateOf };
+module.exports = { compare, mapValues, median, mediansOf, PROCESSES, rateOf };

@@ -2,14 +2,12 @@
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const { openSockets, requestWith, send } = require('./client');
-const { compare, median } = require('./measure');
+const { compare, mediansOf, PROCESSES } = require('./measure');
 
 const CONNECTIONS = 32;
 const REQUESTS_A_TURN = 1000;
 const WARM_UP_REQUESTS = 20_000;
 const TURNS = 25;
-/** Close contenders get several processes, since one process can stay a few percent faster than its twin. */
-const PROCESSES = 3;
 
 const BASELINE = 'empty middleware';
 const CLOSE_RIVALS = [
@@ -60,16 +58,6 @@ async function race(algorithm, names, { file = './server', baseline = BASELINE }
   } finally {
     for (const server of servers) server.kill();
   }
-}
-
-function mediansOf(races) {
-  const middle = (name, field) => median(races.flatMap((results) => results[name]?.[field] ?? []));
-  return Object.fromEntries(
-    Object.keys(races[0]).map((name) => [
-      name,
-      { rate: middle(name, 'rate'), ratio: middle(name, 'ratio') },
-    ]),
-  );
 }
 
 async function http(algorithm) {

@@ -94,7 +94,7 @@ const FILLERS = {
   async MongoDB(context) {
     const [store, database] = await open('MongoDB', context, '--wiredTigerCacheSizeGB', CACHE_GB);
     const toDocument = ({ owner, id, expiresAt, data }) => ({
-      _id: `${owner} ${id}`,
+      _id: `${owner} 1`,
       owner,
       id,
       position: 1,
