@@ -30,7 +30,7 @@ import {
 //    `confirmArrival`.
 //
 // Each write builds on the state that the step before it saw, and fails if the record has changed
-// since. So only a refresh that loses a race reads the record a second time.
+// since. So a prompt refresh that has no rival reads the record only once.
 
 /**
  * The least time between rewrites of a record for one replaced token, so that racing requests share

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
-import { getMerging, type LoginRecord, type SessionStore } from '../stores/store';
+import { dataBefore, getMerging, type LoginRecord, type SessionStore } from '../stores/store';
 import type { Named } from './events';
 import { noteWrite } from './login-cache';
 import { announceChange, announceEndOfAll, listenForChanges } from './login-changes';
@@ -17,15 +17,16 @@ const MAX_LOGINS_PER_SUBJECT = 100;
 const MAX_LOST_WRITES = 100;
 
 /**
- * How long a revision is trusted to name one state of a login. A failover takes longer, and can
- * lose a write, after which another write takes the same revision.
+ * How long a write may build on a record without reading it again. The app's own store compares only
+ * the revision, which another write can take after a failover has lost ours.
  */
-const REVISION_TRUSTED_MS = 1000;
+const RECORD_TRUSTED_MS = 1000;
+
+type Version = Pick<LoginRecord, 'revision' | 'data'>;
 
 /** A login as the store had it. */
-interface Stored {
+interface Stored extends Version {
   login: Login;
-  revision: number;
 }
 
 function actingIn(data: string): Login['acting'] {
@@ -39,7 +40,7 @@ function actingIn(data: string): Login['acting'] {
 /** Reads and writes the logins in a store. */
 export class LoginRepository {
   /** The logins that `findToUpdate` and `update` have given, with the time at which they asked. */
-  readonly #given = new WeakMap<Login, { revision: number; askedAt: number }>();
+  readonly #given = new WeakMap<Login, Version & { askedAt: number }>();
 
   constructor(
     private readonly store: StoreAccess,
@@ -77,16 +78,17 @@ export class LoginRepository {
       const askedAt = performance.now();
       const found = assumed ?? (await this.#read(id));
       if (!found) return undefined;
-      const [login, revision] = [await change(found.login), found.revision + 1];
+      const login = await change(found.login);
       if (login === found.login) {
         // With nothing to write, only a read can show that the login is still as assumed.
         if (assumed) continue;
         return this.#give(found, askedAt);
       }
-      const record = this.#toRecord(login, revision);
+      const record = this.#toRecord(login, found.revision + 1);
+      dataBefore.set(record, found.data);
       if (!(await this.#write(record.owner, (store) => store.replace(record)))) continue;
       if (!isSameState(login, found.login)) announceChange(id, false);
-      return this.#give({ login, revision }, askedAt);
+      return this.#give({ ...record, login }, askedAt);
     }
     throw this.store.failed(`The store refused ${MAX_LOST_WRITES} writes to one login.`);
   }
@@ -134,17 +136,15 @@ export class LoginRepository {
     return this.store.paced(key, work);
   }
 
-  #give({ login, revision }: Stored, askedAt: number): Login {
-    this.#given.set(login, { revision, askedAt });
+  #give({ login, revision, data }: Stored, askedAt: number): Login {
+    this.#given.set(login, { revision, data, askedAt });
     return login;
   }
 
   #ifRecent(login: Login): Stored | undefined {
     const given = this.#given.get(login);
-    const isRecent = given && performance.now() - given.askedAt < REVISION_TRUSTED_MS;
-    return isRecent && isAlive(login, this.clock())
-      ? { login, revision: given.revision }
-      : undefined;
+    const isRecent = given && performance.now() - given.askedAt < RECORD_TRUSTED_MS;
+    return isRecent && isAlive(login, this.clock()) ? { ...given, login } : undefined;
   }
 
   #read(id: string): MaybePromise<Stored | undefined> {
@@ -160,7 +160,7 @@ export class LoginRepository {
         // Checks that the record is a login: the holder of a one-time token knows the id of its
         // record.
         return login.id === id && isAlive(login, this.clock())
-          ? { login, revision: record.revision }
+          ? { login, revision: record.revision, data: record.data }
           : undefined;
       }),
     );

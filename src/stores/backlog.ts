@@ -4,6 +4,8 @@ import { fetchGlobal } from '../base/fetch-globals';
 import { withTimeout } from '../base/timeout';
 
 const MAX_OVERDUE = 100;
+/** The part of its time that a call may wait for its turn. With less left, it would only hold up the next. */
+const MAX_WAITING_SHARE = 0.75;
 
 /**
  * One call to a server. `signal` aborts before a failure is reported, to cancel an unsent command.
@@ -27,7 +29,10 @@ export class Backlog {
   readonly #overdue = new Map<unknown, Overdue>();
   readonly #lastInQueue = new Map<string, Promise<unknown>>();
 
-  constructor(private readonly timeoutMs: number) {}
+  constructor(
+    private readonly timeoutMs: number,
+    private readonly maxOverdue = MAX_OVERDUE,
+  ) {}
 
   /** `server` tells the nodes of a cluster apart, so that one that hangs does not stop the rest. */
   async run<T>(work: Work<T>, server?: unknown): Promise<T> {
@@ -49,7 +54,7 @@ export class Backlog {
   async runInTurn<T>(queue: string, work: Work<T>): Promise<T> {
     const earlier = this.#lastInQueue.get(queue);
     const own = this.run(async (call) => {
-      if (earlier) await Promise.allSettled([earlier]);
+      if (earlier) await this.#waitForTurn(Promise.allSettled([earlier]));
       return work(call);
     });
     this.#lastInQueue.set(queue, own);
@@ -60,12 +65,22 @@ export class Backlog {
     }
   }
 
+  async #waitForTurn(turn: Promise<unknown>): Promise<void> {
+    try {
+      await withTimeout(this.timeoutMs * MAX_WAITING_SHARE, () => turn);
+    } catch {
+      // Fails only at its turn, so that the next call does not start early.
+      await turn;
+      throw new Error('earlier writes for the same user took too long, so this write was not sent');
+    }
+  }
+
   // Throws while too many calls are overdue, but lets a trial call through now and then, since a
   // driver may lose calls without settling them. Trials grow rarer: about a hundred in a day-long
   // outage.
   #admit(server: unknown): void {
     const overdue = this.#overdue.get(server);
-    if (!overdue || overdue.count < MAX_OVERDUE) return;
+    if (!overdue || overdue.count < this.maxOverdue) return;
     const now = performance.now();
     if (now - overdue.lastTriedAt < Math.max(this.timeoutMs, (now - overdue.since) / 10)) {
       throw new Error(

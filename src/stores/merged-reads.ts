@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import { atEndOfTurn } from '../base/next-turn';
 import { IS_WORKERD } from '../keys/runtime';
 import type { RecordKey } from './records';
@@ -8,8 +7,11 @@ const MAX_BATCH = 100;
 
 /** How a store reads several records in one call to its server. */
 export interface BatchReader<Found> {
-  /** The app's client, unless the store knows that it is no driver's own object. */
-  client: object | undefined;
+  /**
+   * Whether the client is the driver's own. The app's wrapper may choose a tenant's database by the
+   * current request, and a batch runs in the async context of only one request.
+   */
+  isDriversOwn: () => boolean;
   /** Gives what was found for each key, in the order of the keys. It has its own time limit. */
   read: (keys: readonly RecordKey[]) => Promise<readonly Found[]>;
   /** Whether a single key or record may have caused this failure of a whole batch. */
@@ -22,27 +24,15 @@ interface Waiter<Found> extends RecordKey {
 }
 
 /**
- * Whether the client is the app's own wrapper and not a driver's object. A wrapper may choose a
- * tenant's database by the current request, and a batch runs in the context of only one request.
- */
-function isWrapper(client: object): boolean {
-  const prototype = Object.getPrototypeOf(client) as object | null;
-  return types.isProxy(client) || prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
-/**
  * Gathers the reads of one turn of the event loop into batches. A batch is closed before it is
  * sent, so a caller never gets the result of a read that began before its call. Batches do not
  * wait for each other, so one that hangs holds up no other.
  */
 export function mergeReads<Found>({
-  client,
+  isDriversOwn,
   read,
   mayBeOneRecord,
 }: BatchReader<Found>): (key: RecordKey) => Promise<Found> {
-  // On workerd, one request cannot wait for the read of another, which may hang up.
-  if (IS_WORKERD || !client || isWrapper(client))
-    return async (key) => (await read([key]))[0] as Found;
   let waiting: Waiter<Found>[] = [];
 
   async function send(batch: readonly Waiter<Found>[]): Promise<void> {
@@ -66,7 +56,10 @@ export function mergeReads<Found>({
 
   return ({ owner, id }) =>
     new Promise((resolve, reject) => {
-      const count = waiting.push({ owner, id, resolve, reject });
+      const waiter = { owner, id, resolve, reject };
+      // On workerd, one request cannot wait for the read of another, which may hang up.
+      if (IS_WORKERD || !isDriversOwn()) return void send([waiter]);
+      const count = waiting.push(waiter);
       if (count === 1) atEndOfTurn(sendWaiting);
       else if (count === MAX_BATCH) sendWaiting();
     });
@@ -84,9 +77,9 @@ export function mergeAfterFirst(
   let hasRead = false;
   const startAnew = (): void => void (hasRead = false);
   mergingGets.set(get, (owner, id) => {
-    if (hasRead) return getMerged({ owner, id });
+    if (hasRead && reader.isDriversOwn()) return getMerged({ owner, id });
+    if (!hasRead) atEndOfTurn(startAnew);
     hasRead = true;
-    atEndOfTurn(startAnew);
     return get(owner, id);
   });
 }

@@ -1,11 +1,16 @@
 // A store on a database that has one row or document for each record. It uses no transaction, which
-// a standalone MongoDB lacks: each step is one atomic statement, and two unique keys decide races.
-import { Backlog } from './backlog';
+// a standalone MongoDB lacks: each step is one atomic statement, and a unique key decides races.
+import { Backlog, type Work } from './backlog';
 import { mergeReads, type BatchReader } from './merged-reads';
 import { onceFrom } from './once';
 import { ifLive, liveInOrder, pastLimit, toListing } from './records';
 import type { Place, PlacedRecord, RecordKey } from './records';
-import type { LoginRecord, SessionStore } from './store';
+import { dataBefore, type LoginRecord, type SessionStore } from './store';
+
+export interface Expected {
+  revision: number;
+  data?: string | undefined;
+}
 
 /**
  * The statements of one call of the store. Reads come from the primary, in any order, and include
@@ -15,35 +20,41 @@ export interface Rows {
   find(keys: readonly RecordKey[]): Promise<PlacedRecord[]>;
   recordsOf(owner: string): Promise<PlacedRecord[]>;
   placesOf(owner: string): Promise<Place[]>;
-  /** Gives `false` if the owner already has a row with this id, or with this position. */
+  /**
+   * For a database whose reads see a delete before it is durable: waits until a row that `find` has
+   * missed is surely gone, or is back. A repeated logout takes the absence for its success.
+   */
+  confirmAbsence?(key: RecordKey): Promise<PlacedRecord | undefined>;
+  /** Gives `false` if the owner already has a row with this position. */
   insert(record: PlacedRecord): Promise<boolean>;
-  /** Overwrites the record's row, if that is live and has the revision `from`. */
-  update(record: LoginRecord, from: number, now: number): Promise<boolean>;
+  /** Overwrites the record's row, if that is live and as expected. */
+  update(record: LoginRecord, expected: Expected, now: number): Promise<boolean>;
   /** Says whether one of these rows was live. */
   deleteLive(owner: string, ids: readonly string[], now: number): Promise<boolean>;
   deleteExpired(owner: string, now: number): Promise<unknown>;
   deleteAll(owner: string): Promise<unknown>;
+  /** Gives the cause of the call's failure, if that is known better than the error says. */
+  explain(error: unknown): Error | undefined;
 }
 
 export interface RowDatabase extends Omit<BatchReader<never>, 'read'> {
   timeoutMs: number;
+  maxOverdue?: number;
   /** Gives statements that are no longer sent once `signal` has aborted. */
   rowsUntil: (signal: AbortSignal) => Rows;
-  /** Gives a failure's cause, if the database knows it better than the error says. */
-  explain?: (error: unknown) => unknown;
 }
 
 /**
  * Puts a record after the other records of its owner. Racing callers choose the same position, and
- * the losers try again, so no record appears in front of one that is there. A clock or
- * AUTO_INCREMENT would allow that, and `revokeAll` relies on the first record staying the first.
+ * the losers try again, so the first record stays the first for as long as it is there. `revokeAll`
+ * relies on that, and a clock or AUTO_INCREMENT would not give it.
  */
 async function append(rows: Rows, record: LoginRecord): Promise<unknown> {
   for (;;) {
     const [places, now] = [await rows.placesOf(record.owner), Date.now()];
     const live = liveInOrder(places, now);
     const existing = live.find(({ id }) => id === record.id);
-    if (existing) return rows.update(record, existing.revision, now);
+    if (existing) return rows.update(record, { revision: existing.revision }, now);
     if (live.length < places.length) await rows.deleteExpired(record.owner, now);
     if (await rows.insert({ ...record, position: (live.at(-1)?.position ?? 0) + 1 })) return;
   }
@@ -72,35 +83,58 @@ async function findEach(
 }
 
 export function rowStore(database: RowDatabase): SessionStore {
-  const backlog = new Backlog(database.timeoutMs);
+  // Reads have a backlog of their own, since a lock may hold up only the writes.
+  const reads = new Backlog(database.timeoutMs, database.maxOverdue);
+  const writes = new Backlog(database.timeoutMs, database.maxOverdue);
 
   /** With `queue`, the work waits for earlier work in the queue of that name. */
-  async function run<T>(work: (rows: Rows) => Promise<T>, queue?: string): Promise<T> {
-    const call = ({ signal }: { signal: AbortSignal }): Promise<T> =>
-      work(database.rowsUntil(signal));
+  async function run<T>(
+    backlog: Backlog,
+    work: (rows: Rows) => Promise<T>,
+    queue?: string,
+  ): Promise<T> {
+    let rows: Rows | undefined;
+    const call: Work<T> = ({ signal }) => work((rows = database.rowsUntil(signal)));
     try {
       return await (queue === undefined ? backlog.run(call) : backlog.runInTurn(queue, call));
     } catch (error) {
-      throw database.explain?.(error) ?? error;
+      throw rows?.explain(error) ?? error;
     }
   }
 
-  const find = mergeReads({ ...database, read: (keys) => run((rows) => findEach(rows, keys)) });
+  const find = mergeReads({
+    ...database,
+    read: (keys) => run(reads, (rows) => findEach(rows, keys)),
+  });
 
   return {
     // Additions for one owner take turns in this process, since all but one would lose their race.
     add: (record, limit) =>
-      run(async (rows) => {
-        await append(rows, record);
-        await trim(rows, record.owner, limit);
-      }, record.owner),
-    get: (owner, id) => find({ owner, id }).then(ifLive),
-    replace: (record) => run((rows) => rows.update(record, record.revision - 1, Date.now())),
-    list: (owner) => run((rows) => rows.recordsOf(owner)).then(toListing),
-    remove: (owner, id) => run((rows) => rows.deleteLive(owner, [id], Date.now())),
-    async removeAll(owner) {
-      await run((rows) => rows.deleteAll(owner));
+      run(
+        writes,
+        async (rows) => {
+          await append(rows, record);
+          await trim(rows, record.owner, limit);
+        },
+        record.owner,
+      ),
+    async get(owner, id) {
+      const key = { owner, id };
+      return ifLive(
+        (await find(key)) ?? (await run(reads, async (rows) => rows.confirmAbsence?.(key))),
+      );
     },
-    once: onceFrom((key, expiresAt, now) => run((rows) => claim(rows, key, expiresAt, now))),
+    replace(record) {
+      const expected = { revision: record.revision - 1, data: dataBefore.get(record) };
+      return run(writes, (rows) => rows.update(record, expected, Date.now()));
+    },
+    list: (owner) => run(reads, (rows) => rows.recordsOf(owner)).then(toListing),
+    remove: (owner, id) => run(writes, (rows) => rows.deleteLive(owner, [id], Date.now())),
+    async removeAll(owner) {
+      await run(writes, (rows) => rows.deleteAll(owner));
+    },
+    once: onceFrom((key, expiresAt, now) =>
+      run(writes, (rows) => claim(rows, key, expiresAt, now)),
+    ),
   };
 }

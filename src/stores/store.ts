@@ -96,3 +96,9 @@ export function getMerging(
   const merging = mergingGets.get((store as { get: object }).get);
   return merging ? merging(owner, id) : store.get(owner, id);
 }
+
+/**
+ * For a record that is given to `replace`, the `data` that it was made from. A failover can lose a
+ * write, and another write can then take the same revision, so the built-in stores compare both.
+ */
+export const dataBefore = new WeakMap<LoginRecord, string>();

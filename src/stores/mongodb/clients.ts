@@ -17,6 +17,7 @@ export interface Collection {
   updateOne(filter: Document, change: Document, options: Document): Promise<Document>;
   deleteOne(filter: Document, options: Document): Promise<Document>;
   deleteMany(filter: Document, options: Document): Promise<Document>;
+  indexes(): Promise<Document[]>;
   createIndex(keys: Document, options: Document): Promise<unknown>;
 }
 
@@ -35,12 +36,13 @@ const COLLECTION_OPTIONS = {
   readPreference: 'primary',
   // Just after an election, 'majority' can miss a logout that the old primary has acknowledged.
   readConcern: { level: 'local' },
-  writeConcern: { w: 'majority', journal: true },
   raw: false,
   promoteValues: true,
 };
 
 const MONGOOSE_POLL_MS = 10;
+
+export const codeOf = (error: unknown): unknown => (Object(error) as Document).code;
 
 const isDb = ({ collection, command }: Document): boolean =>
   isFunction(collection) && isFunction(command);
@@ -71,6 +73,7 @@ export class Connection {
   constructor(
     database: unknown,
     private readonly collectionName: string,
+    readonly timeoutMs: number,
   ) {
     const methods = Object(database) as Document;
     if (isMongooseConnection(methods)) this.#holder = methods;
@@ -130,6 +133,8 @@ export class Connection {
   }
 
   #collectionOf(db: Db): Collection {
-    return db.collection(this.collectionName, COLLECTION_OPTIONS);
+    // Without a time limit, the server would keep a connection for each write that we have given up.
+    const writeConcern = { w: 'majority', journal: true, wtimeoutMS: this.timeoutMs };
+    return db.collection(this.collectionName, { ...COLLECTION_OPTIONS, writeConcern });
   }
 }

@@ -1,24 +1,31 @@
-// One document for each record. Its `_id` is the owner and the id, with a space between them.
-import { performance } from 'node:perf_hooks';
+// One document for each record. Its `_id` is its owner and its position, so that races are decided
+// by the one index that a collection cannot lack.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { types } from 'node:util';
-import type { PlacedRecord, RecordKey } from '../records';
+import { withoutUndefined } from '../../base/values';
+import type { PlacedRecord } from '../records';
 import type { Rows } from '../row-store';
-import type { Collection, Connection, Document } from './clients';
+import { codeOf, type Connection, type Document } from './clients';
+import { createIndexKeeper } from './indexes';
 
 const DUPLICATE_KEY = 11000;
-const INDEX_HAS_OTHER_OPTIONS = 85;
-
-/** MongoDB deletes by its own clock. If that runs ahead, a used DPoP proof must not be forgotten. */
-const DELETE_AFTER_SECONDS = 300;
-/** An app's tests or a restore may drop the collection, and an insert would make one without indexes. */
-const INDEX_CHECK_INTERVAL_MS = 60_000;
 /** More than an owner has, so that one round trip brings all. The default is 101. */
 const BATCH_SIZE = 10_000;
+const REPLICATION_POLL_MS = 10;
 
-const codeOf = (error: unknown): unknown => (Object(error) as Document).code;
-const idOf = ({ owner, id }: RecordKey): string => `${owner} ${id}`;
 const toDate = (time: number | null): Date | null => (time === null ? null : new Date(time));
-const ofOwner = (owner: string): Document => ({ owner: { $eq: owner } });
+
+// An object in the place of a key must not become a query.
+const withIds = (owner: string, ids: readonly string[]): Document => ({
+  id: { $in: ids.map(String) },
+  owner: { $eq: owner },
+});
+
+/** "!" is the character after the space. */
+const ofOwner = (owner: string): Document => ({
+  _id: { $gt: `${owner} `, $lt: `${owner}!` },
+  owner: { $eq: owner },
+});
 
 const liveAt = (now: number): Document => ({
   $or: [{ expiresAt: null }, { expiresAt: { $gt: new Date(now) } }],
@@ -39,33 +46,12 @@ function toRecord({ owner, id, position, revision, expiresAt, data }: Document):
   };
 }
 
-async function createIndexes(collection: Collection): Promise<void> {
-  await collection.createIndex({ owner: 1, position: 1 }, { unique: true });
-  try {
-    await collection.createIndex({ expiresAt: 1 }, { expireAfterSeconds: DELETE_AFTER_SECONDS });
-  } catch (error) {
-    // Keeps an index that the app has made with another delay.
-    if (codeOf(error) !== INDEX_HAS_OTHER_OPTIONS) throw error;
-  }
-}
-
 export function isUnreadableDocument(error: unknown): boolean {
   return (Object(error) as Document).name === 'BSONError';
 }
 
 export function documentsIn(connection: Connection): (signal: AbortSignal) => Rows {
-  let indexedAt = -Infinity;
-  let indexing: { done: Promise<void>; signal: AbortSignal } | undefined;
-
-  /** Callers share one check, until the call that began it has failed. */
-  async function checkIndexes(signal: AbortSignal): Promise<void> {
-    if (performance.now() - indexedAt < INDEX_CHECK_INTERVAL_MS) return;
-    if (!indexing || indexing.signal.aborted) {
-      indexing = { done: connection.write(signal, createIndexes), signal };
-    }
-    await indexing.done;
-    [indexedAt, indexing] = [performance.now(), undefined];
-  }
+  const keepIndexes = createIndexKeeper(connection.timeoutMs / 4);
 
   return (signal) => {
     async function find(filter: Document, more?: Document): Promise<PlacedRecord[]> {
@@ -78,13 +64,24 @@ export function documentsIn(connection: Connection): (signal: AbortSignal) => Ro
       connection.write(signal, (all) => all.deleteMany(filter, { signal }));
 
     return {
-      find: (keys) => find({ _id: { $in: keys.map(idOf) } }),
+      explain: (error) => connection.explain(error),
+      find: (keys) => find({ id: { $in: keys.map(({ id }) => id).map(String) } }),
       recordsOf: (owner) => find(ofOwner(owner)),
       placesOf: (owner) => find(ofOwner(owner), { projection: { data: 0 } }),
 
+      async confirmAbsence({ owner, id }) {
+        const filter = withIds(owner, [id]);
+        while ((await find(filter, { readConcern: { level: 'majority' } })).length > 0) {
+          const [restored] = await find(filter);
+          if (restored) return restored;
+          await sleep(REPLICATION_POLL_MS);
+        }
+        return undefined;
+      },
+
       async insert({ owner, id, position, revision, expiresAt, data }) {
-        await checkIndexes(signal);
-        const keys = { _id: idOf({ owner, id }), owner, id, position };
+        await connection.write(signal, keepIndexes);
+        const keys = { _id: `${owner} ${position}`, owner, id, position };
         const document = { ...keys, revision, expiresAt: toDate(expiresAt), data };
         try {
           await connection.write(signal, (all) => all.insertOne(document, { signal }));
@@ -95,9 +92,8 @@ export function documentsIn(connection: Connection): (signal: AbortSignal) => Ro
         }
       },
 
-      async update(record, from, now) {
-        const { revision, expiresAt, data } = record;
-        const filter = { _id: idOf(record), revision: from, ...liveAt(now) };
+      async update({ owner, id, revision, expiresAt, data }, expected, now) {
+        const filter = { ...withIds(owner, [id]), ...withoutUndefined(expected), ...liveAt(now) };
         const change = { $set: { revision, expiresAt: toDate(expiresAt), data } };
         const { matchedCount } = await connection.write(signal, (all) =>
           all.updateOne(filter, change, { signal }),
@@ -106,7 +102,7 @@ export function documentsIn(connection: Connection): (signal: AbortSignal) => Ro
       },
 
       async deleteLive(owner, ids, now) {
-        const filter = { _id: { $in: ids.map((id) => idOf({ owner, id })) }, ...liveAt(now) };
+        const filter = { ...withIds(owner, ids), ...liveAt(now) };
         // After an election, the driver repeats deleteOne, but not deleteMany.
         const { deletedCount } = await (ids.length === 1
           ? connection.write(signal, (all) => all.deleteOne(filter, { signal }))

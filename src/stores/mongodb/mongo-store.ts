@@ -2,6 +2,7 @@ import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { ConfigError } from '../../base/errors';
 import { checkOptions, text, type OptionChecks } from '../../base/option-checks';
 import { quote } from '../../base/text';
+import { driverCheck } from '../driver-check';
 import { rowStore } from '../row-store';
 import type { SessionStore } from '../store';
 import { Connection, type MongoDatabase } from './clients';
@@ -54,12 +55,12 @@ const CHECKS: OptionChecks<MongoStoreOptions> = {
  */
 export function mongoStore(database: MongoDatabase, options: MongoStoreOptions = {}): SessionStore {
   checkOptions('mongoStore', options, CHECKS);
-  const connection = new Connection(database, options.collection ?? 'jwtgate_logins');
+  const timeoutMs = toMilliseconds(options.timeout ?? '2s');
+  const connection = new Connection(database, options.collection ?? 'jwtgate_logins', timeoutMs);
   return rowStore({
-    client: database,
-    timeoutMs: toMilliseconds(options.timeout ?? '2s'),
+    isDriversOwn: driverCheck(database, 'collection', ['listCollections', 'useDb']),
+    timeoutMs,
     rowsUntil: documentsIn(connection),
     mayBeOneRecord: isUnreadableDocument,
-    explain: (error) => connection.explain(error),
   });
 }

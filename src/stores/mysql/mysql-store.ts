@@ -1,5 +1,6 @@
 import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { checkOptions, type OptionChecks } from '../../base/option-checks';
+import { driverCheck } from '../driver-check';
 import { rowStore } from '../row-store';
 import { DEFAULT_TABLE, TABLE_CHECKS, type TableOptions } from '../sql-table';
 import type { SessionStore } from '../store';
@@ -28,6 +29,9 @@ export interface MysqlStoreOptions extends TableOptions {
 
 const CHECKS: OptionChecks<MysqlStoreOptions> = { ...TABLE_CHECKS, timeout };
 
+/** Each overdue call may hold a thread of the server, which by default has only 151. */
+const MAX_OVERDUE = 10;
+
 /** Names the database too, since the app may have sent USE on a connection of the pool. */
 function fullName(table: string, { config }: Pool): string {
   const { database } = config.connectionConfig;
@@ -53,9 +57,12 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Se
   const client = poolOf(pool);
   checkOptions('mysqlStore', options, CHECKS);
   const { table = DEFAULT_TABLE, createTable = true } = options;
+  const timeoutMs = toMilliseconds(options.timeout ?? '2s');
+  const sql = new Statements(fullName(table, client), Math.ceil(timeoutMs / 1000));
   return rowStore({
-    client,
-    timeoutMs: toMilliseconds(options.timeout ?? '2s'),
-    rowsUntil: rowsIn(client, new Statements(fullName(table, client)), createTable),
+    isDriversOwn: driverCheck(client, 'getConnection', ['releaseConnection']),
+    timeoutMs,
+    maxOverdue: MAX_OVERDUE,
+    rowsUntil: rowsIn(client, sql, createTable),
   });
 }

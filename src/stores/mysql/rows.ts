@@ -1,7 +1,8 @@
 import type { PlacedRecord } from '../records';
 import type { Rows } from '../row-store';
 import { createSweeper } from '../sql-table';
-import { NotPrimaryError, withIdleConnection, type Pool, type Query } from './pool';
+import { errnoOf, Lender, NotPrimaryError, type Query } from './loans';
+import type { Pool } from './pool';
 import { IS_READ_ONLY, type Statements } from './statements';
 
 type Row = (string | null)[];
@@ -11,8 +12,6 @@ const MISSING_TABLE = 1146;
 /** A deadlock, and MariaDB's conflict of snapshots. Either undoes the statement. */
 const LOST_RACE: readonly unknown[] = [1213, 1020];
 const REFUSED_AS_READ_ONLY: readonly unknown[] = [1290, 1792, 1836];
-
-const errnoOf = (error: unknown): unknown => (Object(error) as { errno?: unknown }).errno;
 
 function toRecord([, owner, id, position, revision, expiresAt, data]: Row): PlacedRecord {
   return {
@@ -62,8 +61,9 @@ export function rowsIn(
   const sweepIfDue = createSweeper();
 
   return (signal) => {
+    const lender = new Lender(pool, signal);
     const use = <T>(work: (query: Query) => Promise<T>): Promise<T> =>
-      withIdleConnection(pool, signal, (query) => work(persisting(query, create)));
+      lender.use((query) => work(persisting(query, create)));
 
     const select = (statement: string): Promise<PlacedRecord[]> =>
       use(async (query) => {
@@ -82,6 +82,7 @@ export function rowsIn(
     const sweep = (): unknown => sweepIfDue(() => write(sql.sweep(Date.now())));
 
     return {
+      explain: (error) => lender.explain(error),
       find: (keys) => select(sql.find(keys)),
       recordsOf: (owner) => select(sql.recordsOf(owner)),
       placesOf: (owner) => select(sql.placesOf(owner)),
@@ -94,9 +95,9 @@ export function rowsIn(
           throw error;
         }
       },
-      async update(record, from, now) {
+      async update(record, expected, now) {
         await sweep();
-        return (await write(sql.update(record, from, now))) > 0;
+        return (await write(sql.update(record, expected, now))) > 0;
       },
       deleteLive: async (owner, ids, now) => (await write(sql.deleteLive(owner, ids, now))) > 0,
       deleteExpired: (owner, now) => write(sql.deleteExpired(owner, now)),

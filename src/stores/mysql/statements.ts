@@ -2,11 +2,12 @@
 // `queryFormat` of the app's pool can change it, and it is kept as bytes, since collations ignore
 // case or trailing spaces.
 import type { PlacedRecord, RecordKey } from '../records';
+import type { Expected } from '../row-store';
 import { SWEEP_BATCH } from '../sql-table';
 import type { LoginRecord } from '../store';
 
 /** Only zeros or OFF on a primary. Aurora's readers set the second variable. */
-const READ_ONLY = 'CONCAT(@@read_only, @@innodb_read_only)';
+const READ_ONLY = 'CAST(CONCAT(@@read_only, @@innodb_read_only) AS BINARY)';
 const PLACE = 'owner, id, position, revision, expires_at';
 /** Overrides `sql_select_limit`, which would hide some of a subject's logins from `revokeAll`. */
 const ALL = 'LIMIT 18446744073709551615';
@@ -19,11 +20,14 @@ const ofOwner = (owner: string): string => `owner = ${text(owner)}`;
 const hasKey = ({ owner, id }: RecordKey): string => `(${ofOwner(owner)} AND id = ${text(id)})`;
 const liveAt = (now: number): string => `(expires_at IS NULL OR expires_at > ${integer(now)})`;
 
-export const IS_READ_ONLY = `SELECT ${READ_ONLY}`;
+export const IS_READ_ONLY = `SELECT ${READ_ONLY} ${ALL}`;
 
 /** Each SELECT has `IS_READ_ONLY` as its first column, and then the columns of the table. */
 export class Statements {
-  constructor(private readonly table: string) {}
+  constructor(
+    private readonly table: string,
+    private readonly timeoutSeconds: number,
+  ) {}
 
   create(): string {
     return `CREATE TABLE IF NOT EXISTS ${this.table} (
@@ -53,14 +57,15 @@ export class Statements {
 
   insert({ owner, id, position, revision, expiresAt, data }: PlacedRecord): string {
     const values = [text(owner), text(id), ...[position, revision, expiresAt].map(integer)];
-    return `INSERT INTO ${this.table} (${PLACE}, data) VALUES (${values.join()}, ${text(data)})`;
+    return `${this.#begin('INSERT')} INTO ${this.table} (${PLACE}, data) VALUES (${values.join()}, ${text(data)})`;
   }
 
-  update(record: LoginRecord, from: number, now: number): string {
+  update(record: LoginRecord, expected: Expected, now: number): string {
     const { revision, expiresAt, data } = record;
-    return `UPDATE ${this.table}
+    const hasData = expected.data === undefined ? '' : `AND data = ${text(expected.data)}`;
+    return `${this.#begin('UPDATE')} ${this.table}
       SET revision = ${integer(revision)}, expires_at = ${integer(expiresAt)}, data = ${text(data)}
-      WHERE ${hasKey(record)} AND revision = ${integer(from)} AND ${liveAt(now)}`;
+      WHERE ${hasKey(record)} AND revision = ${integer(expected.revision)} ${hasData} AND ${liveAt(now)}`;
   }
 
   deleteLive(owner: string, ids: readonly string[], now: number): string {
@@ -72,16 +77,25 @@ export class Statements {
   }
 
   deleteAll(owner: string): string {
-    return `DELETE FROM ${this.table} WHERE ${ofOwner(owner)}`;
+    return `${this.#begin('DELETE')} FROM ${this.table} WHERE ${ofOwner(owner)}`;
   }
 
   /** The whole key is in the order, so that a replica that repeats the statement does the same. */
   sweep(now: number): string {
-    return `DELETE FROM ${this.table} WHERE expires_at <= ${integer(now)}
+    return `${this.#begin('DELETE')} FROM ${this.table} WHERE expires_at <= ${integer(now)}
       ORDER BY expires_at, owner, id LIMIT ${SWEEP_BATCH}`;
   }
 
+  /**
+   * Makes the server stop waiting for a backup's lock when the store does. Otherwise each call would
+   * leave a thread behind. MariaDB runs the first comment, and MySQL the second.
+   */
+  #begin(verb: string): string {
+    const limit = `lock_wait_timeout = ${this.timeoutSeconds}`;
+    return `/*M! SET STATEMENT ${limit}, innodb_${limit} FOR */ ${verb} /*+ SET_VAR(${limit}) */`;
+  }
+
   #select(columns: string, condition: string): string {
-    return `SELECT ${READ_ONLY}, ${columns} FROM ${this.table} WHERE ${condition} ${ALL}`;
+    return `${this.#begin('SELECT')} ${READ_ONLY}, ${columns} FROM ${this.table} WHERE ${condition} ${ALL}`;
   }
 }

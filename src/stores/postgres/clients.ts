@@ -1,6 +1,7 @@
 import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { isList, typeName } from '../../base/values';
+import { driverCheck } from '../driver-check';
 
 /**
  * The clients that `postgresStore` accepts: a `pg.Pool`, a client of the `postgres` package, a
@@ -80,13 +81,14 @@ function sendThroughSql(sql: Sql): Send {
   };
 }
 
-const isPool = (methods: Record<string, unknown>): boolean =>
-  isFunction(methods.connect) && 'idleCount' in methods;
+/** A member of postgres, of Bun.SQL and of neon(), each of which is a function. */
+const FUNCTION_LANDMARKS = ['PostgresError', 'flush', 'transaction'];
 
-/** Any object with a `query` passes for PGlite, so such an object may be the app's own. */
-export function isKnownDriver(client: object): boolean {
-  const methods = client as Record<string, unknown>;
-  return isPool(methods) || isFunction(methods.unsafe);
+export function driverCheckFor(client: object): () => boolean {
+  if (typeof client !== 'function') return driverCheck(client, 'connect', ['_pulseQueue']);
+  const method = ['reserve', 'query'].find((name) => name in client) ?? 'unsafe';
+  const checks = [method, 'unsafe'].map((name) => driverCheck(client, name, FUNCTION_LANDMARKS));
+  return () => checks.every((check) => check());
 }
 
 function senderFor(client: unknown): Send | undefined {
@@ -95,7 +97,7 @@ function senderFor(client: unknown): Send | undefined {
     const send = sendThroughSql(client as Sql);
     return async (...call) => ({ rows: await send(...call) });
   }
-  if (isPool(methods)) return sendThroughPool(client as Pool);
+  if (isFunction(methods.connect) && 'idleCount' in methods) return sendThroughPool(client as Pool);
   if (!isFunction(methods.query) || isFunction(methods.connect)) return undefined;
   // Unless it is asked for more, Neon's neon() gives the bare rows.
   return isFunction(methods.unsafe) && isFunction(methods.transaction)

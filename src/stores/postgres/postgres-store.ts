@@ -6,9 +6,9 @@ import { onceFrom } from '../once';
 import { ifLive, toListing, type PlacedRecord, type RecordKey } from '../records';
 import { createSweeper, DEFAULT_TABLE, quoteName, TABLE_CHECKS } from '../sql-table';
 import type { TableOptions } from '../sql-table';
-import type { LoginRecord, SessionStore } from '../store';
-import { isBadData, isConflict, isKnownDriver, isMissingTable, isReadOnly } from './clients';
-import { queryFor, type PostgresClient } from './clients';
+import { dataBefore, type LoginRecord, type SessionStore } from '../store';
+import { isBadData, isConflict, isMissingTable, isReadOnly } from './clients';
+import { driverCheckFor, queryFor, type PostgresClient } from './clients';
 import { statementsFor } from './statements';
 
 /** Options of {@link postgresStore}. */
@@ -111,7 +111,7 @@ export function postgresStore(
   }
 
   const readRecord = mergeReads({
-    client: isKnownDriver(client) ? client : undefined,
+    isDriversOwn: driverCheckFor(client),
     read: readRecords,
     mayBeOneRecord: isBadData,
   });
@@ -124,7 +124,8 @@ export function postgresStore(
       const stored = JSON.parse(await readRecord({ owner, id })) as Stored | null;
       return stored ? ifLive(toRecord(owner, id, stored)) : undefined;
     },
-    replace: (record) => write(sql.replace, ...valuesOf(record)),
+    replace: (record) =>
+      write(sql.replace, ...valuesOf(record), JSON.stringify(dataBefore.get(record) ?? null)),
     async list(owner) {
       const [json = '{}'] = await run(sql.list, owner);
       const records = Object.entries(JSON.parse(json) as Record<string, Stored>);

@@ -9,6 +9,7 @@ const ID = '$2::text';
 const NOW = '$3::text::float8';
 const RECORD = '$4::text::jsonb';
 const LIMIT = '$5::text::bigint';
+const DATA_BEFORE = '$5::text::jsonb';
 
 const OWN = `(stored.records -> ${ID})`;
 
@@ -106,6 +107,7 @@ export function statementsFor(table: string): Record<Name, string> {
       SET (records, expires_at) = (${columnsFor(live(`stored.records || jsonb_build_object(${ID}, ${OWN} || ${RECORD})`))})
       WHERE owner = ${OWNER} AND ${endOf(OWN)} > ${NOW}
         AND (${OWN} ->> 'revision')::bigint = (${RECORD} ->> 'revision')::bigint - 1
+        AND ${DATA_BEFORE} IN ('null', ${OWN} -> 'data')
       RETURNING owner`,
 
     list: fromPrimary(`SELECT records FROM ${table} WHERE owner = ${OWNER}`, '{}'),

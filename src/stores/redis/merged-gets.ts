@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { reasonOf } from '../../base/warnings';
+import { driverCheck } from '../driver-check';
 import { mergeReads } from '../merged-reads';
 import type { RecordKey } from '../records';
 
@@ -9,6 +10,8 @@ const REFUSED = Symbol('refused');
 /** Matches an error that Redis or its proxy has sent, as opposed to a failure of the connection. */
 const REFUSAL = /^[A-Z]{3,} /;
 const PAUSE_AFTER_REFUSAL_MS = 60_000;
+/** A command as node-redis spells it, and as ioredis and Bun do. */
+const LANDMARKS = ['hIncrByFloat', 'hincrbyfloat'];
 
 /** Gives a record's value, or nothing if there is none. */
 type Get = (key: RecordKey) => Promise<unknown>;
@@ -31,19 +34,19 @@ export function mergeGets(
       return ((await getEach(keys)) as unknown[]).map(String);
     } catch (error) {
       if (!REFUSAL.test(reasonOf(error))) throw error;
-      pausedUntil = Math.max(pausedUntil, performance.now() + PAUSE_AFTER_REFUSAL_MS);
       return keys.map(() => REFUSED);
     }
   }
 
-  const getMerged = mergeReads({ client, read });
+  const getMerged = mergeReads({ isDriversOwn: driverCheck(client, 'eval', LANDMARKS), read });
 
   return async (key) => {
     if (pausedUntil > 0 && performance.now() < pausedUntil) return getAlone(key);
     const merged = await getMerged(key);
     if (merged !== NOT_FOUND && merged !== REFUSED) return merged;
     const alone = await getAlone(key);
-    if (alone && merged === NOT_FOUND) pausedUntil = Infinity;
+    const pauseMs = merged === REFUSED ? PAUSE_AFTER_REFUSAL_MS : Infinity;
+    if (alone) pausedUntil = Math.max(pausedUntil, performance.now() + pauseMs);
     return alone;
   };
 }

@@ -9,7 +9,7 @@ import { mergeGets } from './merged-gets';
 import { ADD, GET, GET_EACH, LIST, ONCE, REMOVE, REMOVE_ALL, REPLACE } from './scripts';
 import type { ReadScripts } from './scripts';
 import { ifLive, toListing, type PlacedRecord, type RecordKey } from '../records';
-import type { LoginRecord, SessionStore } from '../store';
+import { dataBefore, type LoginRecord, type SessionStore } from '../store';
 
 /**
  * A client of node-redis or ioredis, for one server, Sentinel or a Cluster, or Bun's `RedisClient`.
@@ -151,9 +151,9 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     );
   }
 
-  function put(script: string, record: LoginRecord, ...rest: number[]): Promise<boolean> {
+  function put(script: string, record: LoginRecord, last: string | number): Promise<boolean> {
     const { owner, id, revision, expiresAt, data } = record;
-    return write(script, owner, Date.now(), id, revision, expiresAt ?? 0, data, ...rest);
+    return write(script, owner, Date.now(), id, revision, expiresAt ?? 0, data, last);
   }
 
   return {
@@ -164,7 +164,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
       const value = await getValue({ owner, id });
       return value ? ifLive(toRecord(owner, id, value)) : undefined;
     },
-    replace: (record) => put(REPLACE, record),
+    replace: (record) => put(REPLACE, record, dataBefore.get(record) ?? ''),
     async list(owner) {
       const fields = (await read(LIST, owner)) as unknown[];
       return toListing(

@@ -27,7 +27,7 @@ local logins, own = {}, nil
 local fields = redis.call('HGETALL', key)
 for i = 1, #fields, 2 do
   local order, revision, ends = string.match(fields[i + 1], '^(%d+) (%d+) (%d+) ')
-  local login = { id = fields[i], order = tonumber(order), revision = tonumber(revision), ends = tonumber(ends) }
+  local login = { id = fields[i], order = tonumber(order), revision = tonumber(revision), ends = tonumber(ends), value = fields[i + 1] }
   if login.ends ~= 0 and login.ends <= now then
     redis.call('HDEL', key, login.id)
   else
@@ -69,9 +69,10 @@ for i = 1, #logins - tonumber(ARGV[6]) do drop(logins[i]) end
 expireWithLastLogin()
 return 1`;
 
-/** Arguments: now, id, revision, expiresAt, data. */
+/** Arguments: now, id, revision, expiresAt, data, the data before or ''. */
 export const REPLACE = `${PRELUDE}
 if not own or own.revision ~= ARGV[3] - 1 then return asPrimary(0) end
+if ARGV[6] ~= '' and string.match(own.value, '^%d+ %d+ %d+ (.*)') ~= ARGV[6] then return asPrimary(0) end
 write(own)
 expireWithLastLogin()
 return 1`;

@@ -1,5 +1,6 @@
 import type { MaybePromise } from '../../base/maybe-async';
 import { checkOptions } from '../../base/option-checks';
+import { driverCheck } from '../driver-check';
 import { mergeAfterFirst } from '../merged-reads';
 import { onceFrom } from '../once';
 import type { RecordKey } from '../records';
@@ -68,7 +69,11 @@ export function sqliteStore(
     return found;
   }
 
-  mergeAfterFirst(get, { client: database, read: getEach, mayBeOneRecord: isDamaged });
+  mergeAfterFirst(get, {
+    isDriversOwn: driverCheck(database, 'prepare', ['loadExtension']),
+    read: getEach,
+    mayBeOneRecord: isDamaged,
+  });
 
   return {
     add: ({ owner, id, revision, expiresAt, data }, limit) =>

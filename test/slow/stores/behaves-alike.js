@@ -8,7 +8,7 @@ const inAMinute = () => Date.now() + 60_000;
 const all = (times, call) => Promise.all(Array.from({ length: times }, (_, index) => call(index)));
 
 /** The tests that every store must pass, for `describeEachStore`. */
-function behavesAlike({ open }) {
+function behavesAlike({ kind, open }) {
   test('keeps the contract', async () => {
     const [store] = await open();
     await store.list(newRecord().owner);
@@ -46,6 +46,21 @@ function behavesAlike({ open }) {
     const answers = await all(8, (index) => instances[index].replace({ ...record, revision: 1 }));
     expect(answers.filter(Boolean)).toHaveLength(1);
   });
+
+  if (kind !== 'memory' && kind !== 'sqlite') {
+    test('a refresh overwrites no other write that has its revision, as after a failover', async () => {
+      const [store] = await open();
+      async function onRefresh(claims) {
+        const record = await store.get(claims.sid.slice(0, 16), claims.sid);
+        const data = JSON.stringify({ ...JSON.parse(record.data), details: { é: '🔑' } });
+        await store.add({ ...record, data }, 100);
+        return claims;
+      }
+      const api = await serveSessions({ store, onRefresh });
+      await api.refreshed(await api.tokens());
+      expect(await api.sessions.list('ada')).toMatchObject([{ details: { é: '🔑' } }]);
+    });
+  }
 
   test('gives back any subject and claims', async () => {
     const [store] = await open();

@@ -28,7 +28,7 @@ const DATABASES = {
     start: () => startPostgres('fsync=off'),
     ...POSTGRES_CLIENTS.pg,
     storeOn: postgresStore,
-    borrows: (pool) => jest.spyOn(pool, 'connect'),
+    borrows: (pool) => jest.spyOn(pool, '_acquireClient'),
     damage: (pool, { owner, id }) =>
       pool.query(
         `UPDATE jwtgate_logins SET records = jsonb_set(records, ARRAY[$2, 'data'], '"{"') WHERE owner = $1`,
@@ -40,16 +40,17 @@ const DATABASES = {
     start: startMongod,
     ...MONGODB_CLIENTS['mongodb 7'],
     storeOn: mongoStore,
-    borrows: (database) => jest.spyOn(database, 'collection'),
+    borrows: (database) => jest.spyOn(Object.getPrototypeOf(database), 'collection'),
     damage: (database, { id }) =>
       database.collection('jwtgate_logins').updateOne({ id }, { $set: { data: { toString: 1 } } }),
   },
   MariaDB: {
     ...MYSQL_SERVERS.MariaDB,
     connect: connectMysql,
-    close: (pool) => pool.end(),
+    // It fails if a test has cut a connection.
+    close: (pool) => pool.end().catch(() => {}),
     storeOn: mysqlStore,
-    borrows: ({ pool }) => jest.spyOn(pool, 'getConnection'),
+    borrows: ({ pool }) => jest.spyOn(pool, 'releaseConnection'),
     damage: (pool, { id }) =>
       pool.query("UPDATE jwtgate_logins SET data = X'FF' WHERE id = ?", [id]),
   },
@@ -101,14 +102,19 @@ for (const [name, database] of Object.entries(DATABASES)) {
       const [first, second] = [newRecord({ data: '1' }), newRecord({ data: '2' })];
       const sibling = newRecord({ owner: first.owner, data: '3' });
       for (const record of [first, second, sibling]) await store.add(record, 9);
-      const crossed = { owner: first.owner, id: second.id };
-      const keys = [first, newRecord(), second, crossed, sibling];
+      const records = [first, second, sibling];
       const trips = database.borrows(client);
-      const found = await all(201, (index) => read(store, keys[index % 5]));
+      const found = await all(201, (index) => read(store, records[index % 3]));
       expect(trips).toHaveBeenCalledTimes(3);
-      const expected = [first, undefined, second, undefined, sibling];
-      expect(found).toEqual(found.map((_, index) => expected[index % 5]));
-      expect(found[0]).not.toBe(found[5]);
+      expect(found).toEqual(found.map((_, index) => records[index % 3]));
+      expect(found[0]).not.toBe(found[3]);
+      const keys = [first, newRecord(), second, { owner: first.owner, id: second.id }];
+      expect(await all(4, (index) => read(store, keys[index]))).toEqual([
+        first,
+        undefined,
+        second,
+        undefined,
+      ]);
     });
 
     test('wait for no timer', async () => {
@@ -198,9 +204,43 @@ describeWith('initdb', 'on PostgreSQL', () => {
     }
   }
 
+  class PoolRouter {
+    idleCount = 0;
+    constructor(current) {
+      this.current = current;
+    }
+    connect() {
+      return this.current().connect();
+    }
+  }
+
+  test.each(Object.keys(POSTGRES_CLIENTS))('reads are merged through %s', async (library) => {
+    const sent = [];
+    const client = connect(library, { debug: (_, text) => sent.push(text) });
+    client.on?.('acquire', () => sent.push('jwtgate_logins'));
+    const store = postgresStore(client);
+    await store.list('a');
+    sent.length = 0;
+    await all(9, () => read(store, newRecord()));
+    expect(sent.filter((text) => text.includes('jwtgate_logins'))).toHaveLength(1);
+  });
+
+  test("a pool that is patched after the store was made reads in each request's own context", async () => {
+    const [pool, context, seen] = [connect('pg'), new AsyncLocalStorage(), new Set()];
+    const [store, lend] = [postgresStore(pool), pool.connect.bind(pool)];
+    pool.connect = () => (seen.add(context.getStore()), lend());
+    await all(2, (index) => context.run(index, () => read(store, newRecord())));
+    expect(seen).toEqual(new Set([0, 1]));
+  });
+
   test.each([
     ['an object', (current) => ({ query: (...call) => current().query(...call) })],
     ['a class', (current) => new Router(current)],
+    ['a class that looks like a pool', (current) => new PoolRouter(current)],
+    [
+      'an heir of a pool',
+      (current, pool) => ({ __proto__: pool, connect: () => current().connect() }),
+    ],
     ['a Proxy', (current, pool) => new Proxy(pool, { get: (_, name) => current()[name] })],
   ])(
     "%s that chooses each request's tenant never reads another tenant's logins",

@@ -51,12 +51,31 @@ describeWith('mongod', 'a replica set of three', () => {
     expect(warnings.at(-1).message).toContain('MongoDB is not the primary');
   });
 
-  test('a logout that only the primary has is not acknowledged, whatever the URL says', async () => {
-    const record = newRecord();
-    await (await open('mongodb 7', set.url, { timeout: '20s' })).add(record, 9);
+  test('a logout that only the primary has is not acknowledged, even at its second try', async () => {
+    captureWarnings();
+    const patient = await serveSessions({
+      store: await open('mongodb 7', set.url, { timeout: '20s' }),
+    });
+    const [{ refresh_token }, other] = [await patient.tokens(), await patient.tokens('bo')];
     const store = await open('mongodb 7', `${set.url}&w=1`, { timeout: '500ms' });
+    const api = await serveSessions({ store });
+    await eventually(async () => expect(await api.use(other)).toBe('ok'));
     await stopCopying(await secondaries());
-    await expect(store.remove(record.owner, record.id)).rejects.toThrow('no answer within 500 ms');
+    await api.post('/logout', { refresh_token }).expect(503);
+    await api.post('/logout', { refresh_token }).expect(503);
+    expect(await api.use(other)).toBe('ok');
+    await closers.pop()();
+    await patient.post('/logout', { refresh_token }).expect(204);
+  });
+
+  test('a build of an index that waits for a member holds up no login', async () => {
+    const database = MONGODB_CLIENTS['mongodb 7'].connect(set);
+    closers.push(() => database.client.close());
+    await database.collection('restored').insertOne({});
+    await stopCopying((await secondaries()).slice(1));
+    const [store, record] = [mongoStore(database, { collection: 'restored' }), newRecord()];
+    await store.add(record, 9);
+    expect(await store.get(record.owner, record.id)).toEqual(record);
   });
 
   test.each(['mongodb 7', 'Mongoose'])(

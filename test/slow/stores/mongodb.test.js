@@ -4,7 +4,7 @@ const { mongoStore } = require('jwtgate/mongodb');
 const { storeContract } = require('jwtgate/testing');
 const { eventually } = require('../../support/http');
 const { describeWith } = require('../../support/installed');
-const { mistake } = require('../../support/tokens');
+const { captureWarnings, mistake } = require('../../support/tokens');
 const { MONGODB_CLIENTS, startReplicaSet } = require('../support/mongodb-server');
 const { idsIn, newRecord } = require('../support/records');
 const { startRelay } = require('../support/relay');
@@ -59,13 +59,13 @@ describeWith('mongod', 'a MongoDB server', () => {
     const [expiresAt, revision] = [4e12, 0];
     const documents = await logins.find().sort('_id').toArray();
     expect(documents.map((one) => ({ ...one, expiresAt: one.expiresAt?.getTime() }))).toEqual([
-      { _id: 'o a', owner: 'o', id: 'a', position: 1, revision, expiresAt, data: '$data' },
-      { _id: 'o b', owner: 'o', id: 'b', position: 2, revision, data: '{}' },
-      { _id: `${owner} `, owner, id: '', position: 1, revision, expiresAt, data: '' },
+      { _id: 'o 1', owner: 'o', id: 'a', position: 1, revision, expiresAt, data: '$data' },
+      { _id: 'o 2', owner: 'o', id: 'b', position: 2, revision, data: '{}' },
+      { _id: `${owner} 1`, owner, id: '', position: 1, revision, expiresAt, data: '' },
     ]);
     expect(await logins.indexes()).toMatchObject([
       { key: { _id: 1 } },
-      { key: { owner: 1, position: 1 }, unique: true },
+      { key: { id: 1 } },
       { key: { expiresAt: 1 }, expireAfterSeconds: 300 },
     ]);
   });
@@ -87,7 +87,24 @@ describeWith('mongod', 'a MongoDB server', () => {
     const now = performance.now.bind(performance);
     jest.spyOn(performance, 'now').mockImplementation(() => now() + 60_000);
     await store.add(newRecord(), 9);
-    expect(await logins.indexes()).toMatchObject([{}, { expireAfterSeconds: 0 }, { unique: true }]);
+    expect(await logins.indexes()).toMatchObject([
+      {},
+      { expireAfterSeconds: 0 },
+      { key: { id: 1 } },
+    ]);
+  });
+
+  test('an index that cannot be made is a warning, and races are decided without it', async () => {
+    const warnings = captureWarnings();
+    await logins.createIndex({ id: 1 }, { name: 'mine' });
+    await logins.createIndex({ expiresAt: 1 });
+    const { owner } = newRecord();
+    await Promise.all([1, 2, 3, 4].map(() => open(admin).add(newRecord({ owner }), 9)));
+    expect((await logins.distinct('position')).sort()).toEqual([1, 2, 3, 4]);
+    expect(warnings[0]).toMatchObject({
+      code: 'index_missing',
+      message: expect.stringContaining('expiresAt'),
+    });
   });
 
   test.each(Object.keys(MONGODB_CLIENTS).filter((name) => !MONGODB_CLIENTS[name].lack))(
@@ -104,7 +121,12 @@ describeWith('mongod', 'a MongoDB server', () => {
         JSON.stringify(writeConcern ?? { readConcern, $readPreference }),
       );
       expect(new Set(concerns)).toEqual(
-        new Set(['{"w":"majority","j":true}', '{"readConcern":{"level":"local"}}']),
+        new Set([
+          '{"w":"majority","wtimeout":20000,"j":true}',
+          '{"readConcern":{"level":"majority"}}',
+          '{}',
+          '{"readConcern":{"level":"local"}}',
+        ]),
       );
     },
   );
@@ -129,7 +151,12 @@ describeWith('mongod', 'a MongoDB server', () => {
 
   test('a damaged document stops no login of its owner', async () => {
     const [store, record] = [open(admin), newRecord()];
-    await logins.insertOne({ owner: record.owner, position: 1, expiresAt: 'soon' });
+    await logins.insertOne({
+      _id: `${record.owner} 1`,
+      owner: record.owner,
+      position: 1,
+      expiresAt: 'soon',
+    });
     await store.add(record, 9);
     expect(await store.list(record.owner)).toEqual([record]);
   });

@@ -1,7 +1,9 @@
 const { createHash } = require('node:crypto');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { mysqlStore } = require('jwtgate/mysql');
 const { storeContract } = require('jwtgate/testing');
 const { blocksOf } = require('../../support/docs');
+const { eventually } = require('../../support/http');
 const { describeUnless } = require('../../support/installed');
 const { serveSessions } = require('../../support/sessions');
 const { captureWarnings, mistake } = require('../../support/tokens');
@@ -109,7 +111,7 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       );
       const searching = sent.filter((sql) => sql.includes('WHERE'));
       expect(searching.length).toBeGreaterThan(10);
-      for (const sql of searching) {
+      for (const sql of searching.map((one) => one.replace(/^.*? FOR \*\//, ''))) {
         expect(['ALL', 'index']).not.toContain((await rowsOf(`EXPLAIN ${sql}`))[0].type);
       }
     });
@@ -133,7 +135,7 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       ['no conversions', () => connect({ typeCast: false, namedPlaceholders: true })],
       ['its own placeholders', () => connect({ queryFormat: (sql) => sql.replace(/:\w+/g, '1') })],
       ['another sql_mode', () => connectWith("SET sql_mode = 'NO_BACKSLASH_ESCAPES,ANSI'")],
-      ['safe updates', () => connectWith('SET sql_safe_updates = 1, sql_select_limit = 1')],
+      ['safe updates', () => connectWith('SET sql_safe_updates = 1, sql_select_limit = 0')],
       ['another current database', () => connectWith('USE information_schema')],
       ['autocommit off', () => connectWith('SET autocommit = 0')],
       ['serializable', () => connectWith('SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE')],
@@ -219,6 +221,57 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       }
     });
 
+    test.each([
+      ["a backup's lock", 'FLUSH TABLES WITH READ LOCK', 'UNLOCK TABLES'],
+      ['locks on every row', 'BEGIN; SELECT * FROM jwtgate_logins FOR UPDATE', 'ROLLBACK'],
+    ])("%s does not make the store use up the server's connections", async (_, lock, unlock) => {
+      const store = open(connect({ connectionLimit: 10 }), { timeout: '100ms' });
+      await open(admin).add(newRecord(), 9);
+      const countThreads = async () => (await rowsOf('SHOW PROCESSLIST')).length;
+      const before = await countThreads();
+      await admin.query(lock);
+      try {
+        for (let wave = 0; wave < 8; wave++) {
+          expect(await countFailures(10, () => store.add(newRecord(), 9))).toBe(10);
+          await sleep(300);
+        }
+        expect((await countThreads()) - before).toBeLessThan(40);
+        await eventually(async () => expect(await store.list('a')).toEqual([]));
+      } finally {
+        await admin.query(unlock);
+      }
+      await eventually(() => store.add(newRecord(), 9));
+    });
+
+    test('connections that were reset while idle fail no call', async () => {
+      const pool = connect();
+      await Promise.all([open(pool).list('a'), open(pool).list('b')]);
+      // The pool hears of the reset only after it has lent the connection.
+      pool.pool.once('acquire', ({ stream }) => stream.destroy(new Error('reset')));
+      expect(await open(pool).list('a')).toEqual([]);
+    });
+
+    test('a connection that the app left read-only leaves the pool', async () => {
+      const pool = connect({ connectionLimit: 1 });
+      await open(pool).list('a');
+      await pool.query('SET SESSION TRANSACTION READ ONLY');
+      await expect(open(pool).add(newRecord(), 9)).rejects.toThrow('READ ONLY');
+      await open(pool).add(newRecord(), 9);
+    });
+
+    test("more of one user's logins than the server can take fail unsent, with their cause", async () => {
+      const [pool, { owner }] = [connect(), newRecord()];
+      await open(pool).list('a');
+      await admin.query(
+        'CREATE TRIGGER slow BEFORE INSERT ON jwtgate_logins FOR EACH ROW DO SLEEP(0.05)',
+      );
+      const store = open(pool, { timeout: '2s' });
+      const adding = Array.from({ length: 50 }, () => store.add(newRecord({ owner }), 99));
+      const failures = (await Promise.allSettled(adding)).flatMap(({ reason }) => reason ?? []);
+      expect(failures.at(-1).message).toContain('earlier writes for the same user');
+      expect(await store.list(owner)).toHaveLength(50 - failures.length);
+    });
+
     test('instances that add and remove at once get past every deadlock', async () => {
       const stores = [1, 2, 3, 4].map(() => open(connect({ connectionLimit: 4 })));
       const { owner } = newRecord();
@@ -257,7 +310,7 @@ describe('mysqlStore', () => {
     [mysql.createPoolCluster(), /but got a pool cluster/],
     [{ getConnection() {} }, /but got a pool of another driver/],
     [new (require('pg').Pool)(), /but got a pool of PostgreSQL/],
-    [new (require('sequelize'))({ dialect: 'postgres' }), /but got Sequelize/],
+    [new (require('sequelize'))({ dialect: 'postgres' }), /but got an ORM/],
   ])('names what it got in place of a pool (%#)', (wrong, cause) => {
     expect(mistake(() => mysqlStore(wrong))).toMatch(cause);
   });

@@ -38,12 +38,9 @@ describeWith('redis-server', 'an outage of Redis', () => {
     const { client, hasty } = await open(library, options);
     const { owner, id } = newRecord();
     const handedOver = jest.spyOn(client, 'eval');
-    // A full batch of reads is one command, as a list is.
-    const batch = () => Promise.all(Array.from({ length: 100 }, () => hasty.get(owner, id)));
-    const command = (index) => (index % 10 ? hasty.list(owner) : batch());
     redis.signal('SIGSTOP');
     for (let wave = 0; wave < 10; wave++) {
-      expect(await countFailures(200, command)).toBe(200);
+      expect(await countFailures(200, () => hasty.get(owner, id))).toBe(200);
     }
     // Nothing is overdue until the first wave has failed, so all of that is handed over.
     expect(handedOver.mock.calls.length).toBeGreaterThanOrEqual(200);
