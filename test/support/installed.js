@@ -6,6 +6,7 @@ const PACKAGES = {
   initdb: 'postgresql',
   mariadbd: 'mariadb-server-core',
   'mariadb-install-db': 'mariadb-server-core',
+  my_print_defaults: 'mariadb-client-core',
 };
 const NOT_IN_DEBIAN = { mongod: 'mongodb', mysqld: 'mysql-server' };
 

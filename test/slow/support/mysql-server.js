@@ -41,7 +41,7 @@ const MYSQL_SERVERS = {
       ),
   },
   MariaDB: {
-    lack: lackOf('mariadbd', 'mariadb-install-db'),
+    lack: lackOf('mariadbd', 'mariadb-install-db', 'my_print_defaults'),
     start: (...flags) => start('mariadbd', ['mariadb-install-db', '--skip-test-db'], flags),
   },
 };
