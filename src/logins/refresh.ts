@@ -113,15 +113,19 @@ export class Refresher {
     const { graceFrom, graceMs } = this.parts.policy;
     let before = refreshed.login;
     let login: Login | undefined;
+    let hasSkippedRead = false as boolean;
     const startGrace = (stored: Login): Login => {
       before = stored;
-      return graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
+      const next = graceFrom === 'sent' ? startGraceBefore(stored, stored.counter, now) : stored;
+      hasSkippedRead = stored === refreshed.login && next !== stored;
+      return next;
     };
     try {
       login = await this.parts.logins.update(before.id, startGrace, refreshed.login);
     } catch {
       // Ignores a failure of the store. The new tokens work, and at worst the grace starts later.
-      return refreshed;
+      // But a store that takes no writes may still show a logout.
+      if (!hasSkippedRead || !(await this.#hasSurelyEnded(before.id))) return refreshed;
     }
     if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     // With no grace, only the first of two racing responses may be sent.
@@ -172,6 +176,14 @@ export class Refresher {
     });
     if (!login) throw refreshInvalid(ENDED_MEANWHILE);
     return { ...pair, access, login, isOutdated: false };
+  }
+
+  async #hasSurelyEnded(id: string): Promise<boolean> {
+    try {
+      return !(await this.parts.logins.find(id));
+    } catch {
+      return false;
+    }
   }
 
   async #findOwnLogin(

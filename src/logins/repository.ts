@@ -85,7 +85,7 @@ export class LoginRepository {
         return this.#give(found, askedAt);
       }
       const record = this.#toRecord(login, found.revision + 1);
-      dataBefore.set(record, found.data);
+      if (assumed) dataBefore.set(record, found.data);
       if (!(await this.#write(record.owner, (store) => store.replace(record)))) continue;
       if (!isSameState(login, found.login)) announceChange(id, false);
       return this.#give({ ...record, login }, askedAt);

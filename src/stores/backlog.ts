@@ -4,8 +4,6 @@ import { fetchGlobal } from '../base/fetch-globals';
 import { withTimeout } from '../base/timeout';
 
 const MAX_OVERDUE = 100;
-/** The part of its time that a call may wait for its turn. With less left, it would only hold up the next. */
-const MAX_WAITING_SHARE = 0.75;
 
 /**
  * One call to a server. `signal` aborts before a failure is reported, to cancel an unsent command.
@@ -22,6 +20,16 @@ interface Overdue {
 /** With its own `commandTimeout`, ioredis rejects a command and yet keeps it queued. */
 function isKeptQueued(error: unknown): boolean {
   return isError(error) && error.message === 'Command timed out';
+}
+
+async function waitForTurn(turn: Promise<unknown>, maxWaitMs: number | undefined): Promise<void> {
+  try {
+    await (maxWaitMs === undefined ? turn : withTimeout(maxWaitMs, () => turn));
+  } catch {
+    // Fails only at its turn, so that the next call does not start early.
+    await turn;
+    throw new Error('earlier writes for the same user took too long, so this write was not sent');
+  }
 }
 
 /** Gives each call a time limit, and fails new calls at once while too many are overdue. */
@@ -50,11 +58,14 @@ export class Backlog {
     }
   }
 
-  /** Like `run`, but the work waits for earlier calls of the same queue. The wait counts as its time. */
-  async runInTurn<T>(queue: string, work: Work<T>): Promise<T> {
+  /**
+   * Like `run`, but the work waits for earlier calls of the same queue. The wait counts as its time.
+   * After a wait of more than `maxWaitMs`, the work is not begun.
+   */
+  async runInTurn<T>(queue: string, work: Work<T>, maxWaitMs?: number): Promise<T> {
     const earlier = this.#lastInQueue.get(queue);
     const own = this.run(async (call) => {
-      if (earlier) await this.#waitForTurn(Promise.allSettled([earlier]));
+      if (earlier) await waitForTurn(Promise.allSettled([earlier]), maxWaitMs);
       return work(call);
     });
     this.#lastInQueue.set(queue, own);
@@ -62,16 +73,6 @@ export class Backlog {
       return await own;
     } finally {
       if (this.#lastInQueue.get(queue) === own) this.#lastInQueue.delete(queue);
-    }
-  }
-
-  async #waitForTurn(turn: Promise<unknown>): Promise<void> {
-    try {
-      await withTimeout(this.timeoutMs * MAX_WAITING_SHARE, () => turn);
-    } catch {
-      // Fails only at its turn, so that the next call does not start early.
-      await turn;
-      throw new Error('earlier writes for the same user took too long, so this write was not sent');
     }
   }
 

@@ -7,8 +7,8 @@ function holderOf(object: object | null, name: string): object | null {
 }
 
 /**
- * Makes a function that says whether the client's `method` is still the driver's own. It is if it
- * stands beside one of `landmarks`: members of the driver that no wrapper has a reason to copy.
+ * Makes a function that says whether the client's `method` is still the driver's own. It is if a
+ * class has it beside one of `landmarks`: members of the driver that no wrapper has a reason to copy.
  */
 export function driverCheck(
   client: object,
@@ -16,9 +16,17 @@ export function driverCheck(
   landmarks: readonly string[],
 ): () => boolean {
   const holder = types.isProxy(client) ? null : holderOf(client, method);
-  if (!holder || !landmarks.some((name) => Object.hasOwn(holder, name))) return () => false;
-  if (holder !== client) return () => holderOf(client, method) === holder;
-  // A driver's object has its methods from a class, unless it is a function, as `postgres` makes.
-  const original: unknown = Reflect.get(client, method);
-  return () => typeof client === 'function' && Reflect.get(client, method) === original;
+  const isClass = holder !== null && holder !== client;
+  if (!isClass || !landmarks.some((name) => Object.hasOwn(holder, name))) return () => false;
+  return () => holderOf(client, method) === holder;
+}
+
+/**
+ * Like `driverCheck`, for a driver without classes. A wrapper may have copied all of its members, so
+ * the landmark is a piece of the method's own code.
+ */
+export function driverCodeCheck(client: object, method: string, landmark: RegExp): () => boolean {
+  const original: unknown = Object.getOwnPropertyDescriptor(client, method)?.value;
+  if (types.isProxy(client) || !landmark.test(String(original))) return () => false;
+  return () => Reflect.get(client, method) === original;
 }

@@ -7,6 +7,12 @@ import { ifLive, liveInOrder, pastLimit, toListing } from './records';
 import type { Place, PlacedRecord, RecordKey } from './records';
 import { dataBefore, type LoginRecord, type SessionStore } from './store';
 
+/**
+ * The part of its time that an addition may wait for its turn. It has several steps, so with less
+ * time left it would fail halfway, and only hold up the next.
+ */
+const MAX_WAITING_SHARE = 0.75;
+
 export interface Expected {
   revision: number;
   data?: string | undefined;
@@ -67,7 +73,7 @@ async function trim(rows: Rows, owner: string, limit: number): Promise<void> {
 }
 
 async function claim(rows: Rows, key: string, expiresAt: number, now: number): Promise<boolean> {
-  const row = { owner: `once:${key}`, id: '', position: 1, revision: 0, expiresAt, data: '' };
+  const row = { owner: `once:${key}`, id: key, position: 1, revision: 0, expiresAt, data: '' };
   if (await rows.insert(row)) return true;
   await rows.deleteExpired(row.owner, now);
   return rows.insert(row);
@@ -86,6 +92,7 @@ export function rowStore(database: RowDatabase): SessionStore {
   // Reads have a backlog of their own, since a lock may hold up only the writes.
   const reads = new Backlog(database.timeoutMs, database.maxOverdue);
   const writes = new Backlog(database.timeoutMs, database.maxOverdue);
+  const maxWaitMs = database.timeoutMs * MAX_WAITING_SHARE;
 
   /** With `queue`, the work waits for earlier work in the queue of that name. */
   async function run<T>(
@@ -96,7 +103,9 @@ export function rowStore(database: RowDatabase): SessionStore {
     let rows: Rows | undefined;
     const call: Work<T> = ({ signal }) => work((rows = database.rowsUntil(signal)));
     try {
-      return await (queue === undefined ? backlog.run(call) : backlog.runInTurn(queue, call));
+      return await (queue === undefined
+        ? backlog.run(call)
+        : backlog.runInTurn(queue, call, maxWaitMs));
     } catch (error) {
       throw rows?.explain(error) ?? error;
     }

@@ -98,7 +98,8 @@ export function getMerging(
 }
 
 /**
- * For a record that is given to `replace`, the `data` that it was made from. A failover can lose a
- * write, and another write can then take the same revision, so the built-in stores compare both.
+ * For a record that is given to `replace` with no read just before, the `data` that it was made from.
+ * A failover can lose a write, and another write can then take the same revision, so the built-in
+ * stores compare both.
  */
 export const dataBefore = new WeakMap<LoginRecord, string>();

@@ -121,6 +121,22 @@ describe('a refresh', () => {
     await api.refresh(tokens).expect(401, /refresh_invalid/);
   });
 
+  test.each([
+    ['no tokens after a logout', true, 401],
+    ['its tokens otherwise', false, 200],
+  ])('whose second write fails gives %s', async (_, isLoggedOut, status) => {
+    captureWarnings();
+    const api = await serveWith({ cookies: false });
+    const [tokens, { replace }] = [await api.tokens(), api.store];
+    api.store.replace = async (record) => {
+      api.store.replace = () => Promise.reject(new Error('the disk is full'));
+      await replace(record);
+      if (isLoggedOut) await api.store.remove(record.owner, record.id);
+      return true;
+    };
+    await api.refresh(tokens).expect(status);
+  });
+
   test('gives no tokens if the login expires while onRefresh runs', async () => {
     const onRefresh = (claims) => (api.clock.advance(2 * HOUR), claims);
     const api = await serveWith({ cookies: false, refreshExpiresIn: '1h', onRefresh });

@@ -21,9 +21,9 @@ const withIds = (owner: string, ids: readonly string[]): Document => ({
   owner: { $eq: owner },
 });
 
-/** "!" is the character after the space. */
+/** The bounds are a digit and a letter, since a collection's collation may ignore punctuation. */
 const ofOwner = (owner: string): Document => ({
-  _id: { $gt: `${owner} `, $lt: `${owner}!` },
+  _id: { $gt: `${owner} 0`, $lt: `${owner} a` },
   owner: { $eq: owner },
 });
 

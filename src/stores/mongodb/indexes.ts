@@ -4,6 +4,10 @@ import { reasonOf, warningOnce } from '../../base/warnings';
 import { codeOf, type Collection, type Document } from './clients';
 
 const NO_SUCH_COLLECTION = 26;
+/** The codes of time-outs, network errors, elections and shutdowns. */
+const OUTAGE: readonly number[] = [
+  6, 7, 50, 64, 89, 91, 133, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436,
+];
 
 /** MongoDB deletes by its own clock. If that runs ahead, a used DPoP proof must not be forgotten. */
 const DELETE_AFTER_SECONDS = 300;
@@ -17,9 +21,13 @@ async function createMissing(collection: Collection): Promise<void> {
   });
   const on = (field: string): Document | undefined =>
     present.find(({ key }) => Object.keys(key as Document).join() === field);
-  if (!on('id')) await collection.createIndex({ id: 1 }, {});
-  if (on('expiresAt')?.expireAfterSeconds !== undefined) return;
-  await collection.createIndex({ expiresAt: 1 }, { expireAfterSeconds: DELETE_AFTER_SECONDS });
+  try {
+    if (!on('id')) await collection.createIndex({ id: 1 }, {});
+  } finally {
+    if (on('expiresAt')?.expireAfterSeconds === undefined) {
+      await collection.createIndex({ expiresAt: 1 }, { expireAfterSeconds: DELETE_AFTER_SECONDS });
+    }
+  }
 }
 
 /**
@@ -36,8 +44,9 @@ export function createIndexKeeper(patienceMs: number): (collection: Collection) 
       await createMissing(collection);
       dueAt = performance.now() + CHECK_INTERVAL_MS;
     } catch (error) {
-      // Only the server's refusal has a number. After an outage, the next insert tries again.
-      const isRefused = typeof codeOf(error) === 'number';
+      // Only the server's errors have a number. After an outage, the next insert tries again.
+      const code = codeOf(error);
+      const isRefused = typeof code === 'number' && !OUTAGE.includes(code);
       dueAt = isRefused ? performance.now() + CHECK_INTERVAL_MS : -Infinity;
       if (!isRefused) return;
       warn(

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Abandoned } from './abandoned';
 import type { Connection, Pool } from './pool';
 
 /** Runs one statement, and commits it. Gives its rows as lists of text, or the driver's summary. */
@@ -34,11 +35,15 @@ class Loan {
   #isOver = false;
   #failStatement: ((reason: unknown) => void) | undefined;
   #grace: NodeJS.Timeout | undefined;
+  /** The app may release a connection before its statements are done. Closing it would lose them. */
+  #isBehindApp: boolean;
 
   constructor(
     private readonly connection: Connection,
     private readonly signal: AbortSignal,
+    private readonly abandoned: Abandoned,
   ) {
+    this.#isBehindApp = Boolean(connection._command);
     signal.addEventListener('abort', this.#onAbort);
   }
 
@@ -56,20 +61,21 @@ class Loan {
       });
     } finally {
       this.#failStatement = undefined;
+      this.#isBehindApp = false;
     }
   }
 
   end(how: 'release' | 'destroy'): void {
     if (this.#isOver) return;
     this.#isOver = true;
-    clearTimeout(this.#grace);
+    clearInterval(this.#grace);
     this.signal.removeEventListener('abort', this.#onAbort);
     this.connection[how]();
   }
 
   readonly #onAbort = (): void => {
-    if (this.#failStatement) this.#grace = setTimeout(() => this.#abandon(), GRACE_MS);
-    else this.end('release');
+    if (!this.#failStatement) return this.end('release');
+    this.#grace = setInterval(() => this.#abandon(), GRACE_MS).unref();
   };
 
   /**
@@ -78,6 +84,7 @@ class Loan {
    */
   #abandon(): void {
     const socket = this.connection.stream as Partial<Socket>;
+    if (this.#isBehindApp || !this.abandoned.tryToAdd(socket)) return;
     socket.once?.('close', () => this.#failStatement?.(this.signal.reason));
     socket.unref?.();
     this.end('destroy');
@@ -91,6 +98,7 @@ export class Lender {
   constructor(
     private readonly pool: Pool,
     private readonly signal: AbortSignal,
+    private readonly abandoned: Abandoned,
   ) {}
 
   /**
@@ -142,7 +150,7 @@ export class Lender {
     const connection = await new Promise<Connection>((resolve, reject) => {
       pool.getConnection((error, lent) => (error ? reject(error) : resolve(lent)));
     });
-    if (!signal.aborted) return new Loan(connection, signal);
+    if (!signal.aborted) return new Loan(connection, signal, this.abandoned);
     connection.release();
     throw signal.reason;
   }

@@ -13,6 +13,8 @@ type Done<T> = (error: Error | null, result: T) => void;
 
 export interface Connection {
   stream: unknown;
+  /** The statement that is running. */
+  _command?: unknown;
   query(options: object, done: Done<unknown>): unknown;
   release(): void;
   destroy(): void;

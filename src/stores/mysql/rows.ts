@@ -1,6 +1,7 @@
 import type { PlacedRecord } from '../records';
 import type { Rows } from '../row-store';
 import { createSweeper } from '../sql-table';
+import { Abandoned } from './abandoned';
 import { errnoOf, Lender, NotPrimaryError, type Query } from './loans';
 import type { Pool } from './pool';
 import { IS_READ_ONLY, type Statements } from './statements';
@@ -59,9 +60,10 @@ export function rowsIn(
 ): (signal: AbortSignal) => Rows {
   const create = createTable ? sql.create() : undefined;
   const sweepIfDue = createSweeper();
+  const abandoned = new Abandoned();
 
   return (signal) => {
-    const lender = new Lender(pool, signal);
+    const lender = new Lender(pool, signal, abandoned);
     const use = <T>(work: (query: Query) => Promise<T>): Promise<T> =>
       lender.use((query) => work(persisting(query, create)));
 

@@ -9,6 +9,8 @@ import type { LoginRecord } from '../store';
 /** Only zeros or OFF on a primary. Aurora's readers set the second variable. */
 const READ_ONLY = 'CAST(CONCAT(@@read_only, @@innodb_read_only) AS BINARY)';
 const PLACE = 'owner, id, position, revision, expires_at';
+/** Bytes, which the server does not convert to the connection's character set. */
+const PLACE_AS_BYTES = PLACE.replace(/\w+/g, 'CAST($& AS BINARY)');
 /** Overrides `sql_select_limit`, which would hide some of a subject's logins from `revokeAll`. */
 const ALL = 'LIMIT 18446744073709551615';
 
@@ -44,15 +46,15 @@ export class Statements {
   }
 
   find(keys: readonly RecordKey[]): string {
-    return this.#select(`${PLACE}, data`, keys.map(hasKey).join(' OR '));
+    return this.#select(`${PLACE_AS_BYTES}, data`, keys.map(hasKey).join(' OR '));
   }
 
   recordsOf(owner: string): string {
-    return this.#select(`${PLACE}, data`, ofOwner(owner));
+    return this.#select(`${PLACE_AS_BYTES}, data`, ofOwner(owner));
   }
 
   placesOf(owner: string): string {
-    return this.#select(PLACE, ofOwner(owner));
+    return this.#select(PLACE_AS_BYTES, ofOwner(owner));
   }
 
   insert({ owner, id, position, revision, expiresAt, data }: PlacedRecord): string {

@@ -1,7 +1,7 @@
 import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { isList, typeName } from '../../base/values';
-import { driverCheck } from '../driver-check';
+import { driverCheck, driverCodeCheck } from '../driver-check';
 
 /**
  * The clients that `postgresStore` accepts: a `pg.Pool`, a client of the `postgres` package, a
@@ -81,14 +81,12 @@ function sendThroughSql(sql: Sql): Send {
   };
 }
 
-/** A member of postgres, of Bun.SQL and of neon(), each of which is a function. */
-const FUNCTION_LANDMARKS = ['PostgresError', 'flush', 'transaction'];
-
+/** Recognises a pool of pg, and a client of postgres. */
 export function driverCheckFor(client: object): () => boolean {
   if (typeof client !== 'function') return driverCheck(client, 'connect', ['_pulseQueue']);
-  const method = ['reserve', 'query'].find((name) => name in client) ?? 'unsafe';
-  const checks = [method, 'unsafe'].map((name) => driverCheck(client, name, FUNCTION_LANDMARKS));
-  return () => checks.every((check) => check());
+  const hasOwnUnsafe = driverCodeCheck(client, 'unsafe', /['"`]simple['"`] ?in /);
+  const hasOwnReserve = driverCodeCheck(client, 'reserve', /\.lease\(|\.reserved\.release\b/);
+  return () => hasOwnUnsafe() && hasOwnReserve();
 }
 
 function senderFor(client: unknown): Send | undefined {

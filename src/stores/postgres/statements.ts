@@ -96,7 +96,7 @@ export function statementsFor(table: string): Record<Name, string> {
 
     // Parameter: a JSON list of [owner, id]. Gives one row for each, in that order.
     getEach: `${fromPrimary(
-      `SELECT records -> (wanted.key ->> 1) FROM ${table} WHERE owner = wanted.key ->> 0`,
+      `SELECT records -> (wanted.key ->> 1) FROM ${table} AS stored WHERE owner = wanted.key ->> 0`,
       'null',
     )}
       FROM jsonb_array_elements($1::text::jsonb) WITH ORDINALITY AS wanted (key, place)

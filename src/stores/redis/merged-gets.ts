@@ -6,20 +6,28 @@ import type { RecordKey } from '../records';
 
 /** What a batch gives for a record that it did not find. */
 const NOT_FOUND = '';
-const REFUSED = Symbol('refused');
 /** Matches an error that Redis or its proxy has sent, as opposed to a failure of the connection. */
 const REFUSAL = /^[A-Z]{3,} /;
-const PAUSE_AFTER_REFUSAL_MS = 60_000;
+const PAUSE_MS = 60_000;
 /** A command as node-redis spells it, and as ioredis and Bun do. */
-const LANDMARKS = ['hIncrByFloat', 'hincrbyfloat'];
+const BESIDE_EVAL = ['hIncrByFloat', 'hincrbyfloat'];
+const BESIDE_SEND_COMMAND = ['_readyCheck', 'multiExecutor', '_executeMulti', 'execute'];
 
 /** Gives a record's value, or nothing if there is none. */
 type Get = (key: RecordKey) => Promise<unknown>;
 
+/** Checks `sendCommand` too, since `eval` may go through it. */
+function driverCheckFor(client: object): () => boolean {
+  const hasOwnEval = driverCheck(client, 'eval', BESIDE_EVAL);
+  if (!('sendCommand' in client)) return hasOwnEval;
+  const hasOwnSend = driverCheck(client, 'sendCommand', BESIDE_SEND_COMMAND);
+  return () => hasOwnEval() && hasOwnSend();
+}
+
 /**
  * Merges reads into one script with several keys. What looks like one server may be a proxy before
  * several shards, which refuses such a script, or runs it on the shard of its first key alone. So a
- * record that a batch does not find is read alone, and merging stops if that finds the record.
+ * record that a batch does not find is read alone, and merging pauses if that finds the record.
  */
 export function mergeGets(
   client: object,
@@ -34,19 +42,18 @@ export function mergeGets(
       return ((await getEach(keys)) as unknown[]).map(String);
     } catch (error) {
       if (!REFUSAL.test(reasonOf(error))) throw error;
-      return keys.map(() => REFUSED);
+      return keys.map(() => NOT_FOUND);
     }
   }
 
-  const getMerged = mergeReads({ isDriversOwn: driverCheck(client, 'eval', LANDMARKS), read });
+  const getMerged = mergeReads({ isDriversOwn: driverCheckFor(client), read });
 
   return async (key) => {
     if (pausedUntil > 0 && performance.now() < pausedUntil) return getAlone(key);
     const merged = await getMerged(key);
-    if (merged !== NOT_FOUND && merged !== REFUSED) return merged;
+    if (merged !== NOT_FOUND) return merged;
     const alone = await getAlone(key);
-    const pauseMs = merged === REFUSED ? PAUSE_AFTER_REFUSAL_MS : Infinity;
-    if (alone) pausedUntil = Math.max(pausedUntil, performance.now() + pauseMs);
+    if (alone) pausedUntil = performance.now() + PAUSE_MS;
     return alone;
   };
 }

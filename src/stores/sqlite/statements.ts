@@ -48,11 +48,13 @@ export function statementsFor(name: string): Record<Name, string> {
     get: `SELECT ${COLUMNS} FROM ${table} WHERE owner = ? AND id = ? AND ${LIVE}`,
 
     // Parameters: a JSON list of [owner, id], and now. Each row begins with its index in that list.
-    // CROSS JOIN makes SQLite go through the list, and not through the table.
+    // CROSS JOIN makes SQLite go through the list, and not through the table. `unlikely` makes it
+    // use the index, even if ANALYZE has seen a table of one row.
     getEach: `
       SELECT wanted.key, revision, expires_at, data
       FROM json_each(?) AS wanted CROSS JOIN ${table} AS stored
-      WHERE owner = json_extract(value, '$[0]') AND stored.id = json_extract(value, '$[1]') AND ${LIVE}`,
+      WHERE unlikely(owner = json_extract(value, '$[0]')) AND stored.id = json_extract(value, '$[1]')
+        AND ${LIVE}`,
 
     replace: `
       UPDATE ${table} SET revision = revision + 1, expires_at = ?, data = ?

@@ -62,6 +62,21 @@ function behavesAlike({ kind, open }) {
     });
   }
 
+  test('refreshes through a wrapper that encodes each record in place', async () => {
+    const [inner] = await open();
+    const reverse = (record) =>
+      record && Object.assign(record, { data: [...record.data].reverse().join('') });
+    const store = {
+      ...inner,
+      add: (record, limit) => inner.add(reverse(record), limit),
+      replace: (record) => inner.replace(reverse(record)),
+      get: async (owner, id) => reverse(structuredClone(await inner.get(owner, id))),
+      list: async (owner) => structuredClone(await inner.list(owner)).map(reverse),
+    };
+    const api = await serveSessions({ store });
+    await api.refresh(await api.refreshed(await api.tokens())).expect(200);
+  });
+
   test('gives back any subject and claims', async () => {
     const [store] = await open();
     const awkward = `\0 \ud800 \\u0000 '); DROP TABLE x; -- $1 ? "🔑" \u2028`;

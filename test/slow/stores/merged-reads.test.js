@@ -234,6 +234,37 @@ describeWith('initdb', 'on PostgreSQL', () => {
   });
 
   test.each([
+    ['postgres 3', 'unsafe'],
+    ['postgres 4', 'reserve'],
+  ])(
+    "a copy of %s with the app's own %s reads in each request's own context",
+    async (library, name) => {
+      const [sql, context, seen] = [connect(library), new AsyncLocalStorage(), new Set()];
+      const own = (...call) => (seen.add(context.getStore()), sql[name](...call));
+      const store = postgresStore(Object.assign((...call) => sql(...call), sql, { [name]: own }));
+      seen.clear();
+      await all(2, (index) => context.run(index, () => read(store, newRecord())));
+      expect(seen).toEqual(new Set([0, 1]));
+    },
+  );
+
+  test("a table may have the name of a statement's alias", async () => {
+    const [store, record] = [postgresStore(connect('pg'), { table: 'wanted' }), newRecord()];
+    await store.add(record, 9);
+    expect(await all(2, () => read(store, record))).toEqual([record, record]);
+  });
+
+  test("a user's write may wait for its turn for nearly all of its time", async () => {
+    const [pool, { owner }] = [connect('pg', { max: 1 }), newRecord()];
+    const store = postgresStore(pool, { timeout: '5s' });
+    await store.list(owner);
+    const held = await pool.connect();
+    setTimeout(() => held.release(), 3900);
+    await all(2, () => store.add(newRecord({ owner }), 9));
+    expect(await store.list(owner)).toHaveLength(2);
+  });
+
+  test.each([
     ['an object', (current) => ({ query: (...call) => current().query(...call) })],
     ['a class', (current) => new Router(current)],
     ['a class that looks like a pool', (current) => new PoolRouter(current)],

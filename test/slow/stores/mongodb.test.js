@@ -19,7 +19,13 @@ describeWith('mongod', 'a MongoDB server', () => {
   let set, server, admin, logins;
   const closers = [];
   beforeAll(async () => {
-    set = await startReplicaSet(1, '--setParameter', 'ttlMonitorSleepSecs=1');
+    set = await startReplicaSet(
+      1,
+      '--setParameter',
+      'ttlMonitorSleepSecs=1',
+      '--setParameter',
+      'enableTestCommands=1',
+    );
     [server] = set.members;
     admin = MONGODB_CLIENTS['mongodb 7'].connect(set, { heartbeatFrequencyMS: 500 });
     logins = admin.collection('jwtgate_logins');
@@ -55,13 +61,14 @@ describeWith('mongod', 'a MongoDB server', () => {
     await store.add({ owner: 'o', id: 'a', revision: 0, expiresAt: 4e12, data: '$data' }, 9);
     await store.add({ owner: 'o', id: 'b', revision: 0, expiresAt: null, data: '{}' }, 9);
     await store.once('é', 4e12);
-    const owner = `once:${createHash('sha256').update('é', 'utf16le').digest('base64url')}`;
+    const hash = createHash('sha256').update('é', 'utf16le').digest('base64url');
+    const owner = `once:${hash}`;
     const [expiresAt, revision] = [4e12, 0];
     const documents = await logins.find().sort('_id').toArray();
     expect(documents.map((one) => ({ ...one, expiresAt: one.expiresAt?.getTime() }))).toEqual([
       { _id: 'o 1', owner: 'o', id: 'a', position: 1, revision, expiresAt, data: '$data' },
       { _id: 'o 2', owner: 'o', id: 'b', position: 2, revision, data: '{}' },
-      { _id: `${owner} 1`, owner, id: '', position: 1, revision, expiresAt, data: '' },
+      { _id: `${owner} 1`, owner, id: hash, position: 1, revision, expiresAt, data: '' },
     ]);
     expect(await logins.indexes()).toMatchObject([
       { key: { _id: 1 } },
@@ -138,6 +145,41 @@ describeWith('mongod', 'a MongoDB server', () => {
   ])("the app's conversions %j change nothing", async (options) => {
     const store = open(connect('mongodb 7', options, directTo(server.port)));
     for (const { run } of storeContract(() => store).slice(0, 6)) await run();
+  });
+
+  test.each([
+    { alternate: 'shifted' },
+    { alternate: 'shifted', strength: 1, numericOrdering: true },
+    { locale: 'da', strength: 2 },
+  ])("a collection's collation %j hides none of a user's logins", async (collation) => {
+    await admin.createCollection('jwtgate_logins', { collation: { locale: 'en', ...collation } });
+    const store = open(admin);
+    for (const owner of ['-b_a', 'c_7', 'd-']) {
+      const records = Array.from({ length: 11 }, () => newRecord({ owner }));
+      for (const record of records) await store.add(record, 99);
+      expect(await store.list(owner)).toEqual(records);
+      await store.removeAll(owner);
+      expect(await logins.countDocuments()).toBe(0);
+    }
+  });
+
+  test('an index on id that the app has made unique stops no proof', async () => {
+    await logins.createIndex({ id: 1 }, { unique: true });
+    for (const id of ['a', 'b']) expect(await open(admin).once(id, 4e12)).toBe(true);
+  });
+
+  test('an election while an index is made is no warning, and the next login makes it', async () => {
+    const [warnings, store] = [captureWarnings(), open(admin)];
+    await admin.admin().command({
+      configureFailPoint: 'failCommand',
+      mode: { times: 1 },
+      data: { failCommands: ['createIndexes'], errorCode: 189 },
+    });
+    await store.add(newRecord(), 9);
+    expect(await logins.indexes()).toMatchObject([{}, { key: { expiresAt: 1 } }]);
+    await store.add(newRecord(), 9);
+    expect(await logins.indexes()).toMatchObject([{}, {}, { key: { id: 1 } }]);
+    expect(warnings).toEqual([]);
   });
 
   test('a key that is an object is no query', async () => {

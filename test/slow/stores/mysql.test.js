@@ -66,7 +66,7 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       expect(rows.map((row) => Object.values(row).map(String))).toEqual([
         ['o', 'a', '1', '0', '4000000000000', '"é"'],
         ['o', 'b', '2', '0', 'null', '{}'],
-        [`once:${hash}`, '', '1', '0', '4000000000000', ''],
+        [`once:${hash}`, hash, '1', '0', '4000000000000', ''],
       ]);
     });
 
@@ -131,6 +131,7 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       ['callbacks', () => connect().pool],
       ['changed rows in place of found rows', () => connect({ flags: '-FOUND_ROWS' })],
       ['another character set', () => connect({ charset: 'latin1' })],
+      ['results in UTF-16', () => connectWith('SET character_set_results = utf16')],
       ['its own conversions', () => connect({ typeCast: () => 0, nestTables: true })],
       ['no conversions', () => connect({ typeCast: false, namedPlaceholders: true })],
       ['its own placeholders', () => connect({ queryFormat: (sql) => sql.replace(/:\w+/g, '1') })],
@@ -241,6 +242,40 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
         await admin.query(unlock);
       }
       await eventually(() => store.add(newRecord(), 9));
+    });
+
+    test("one locked row among other writes does not use up the server's connections", async () => {
+      const store = open(connect({ connectionLimit: 10 }), { timeout: '100ms' });
+      const locked = newRecord();
+      await open(admin).add(locked, 9);
+      const countThreads = async () => (await rowsOf('SHOW PROCESSLIST')).length;
+      const before = await countThreads();
+      await admin.query(
+        `BEGIN; SELECT 1 FROM jwtgate_logins WHERE owner = '${locked.owner}' AND id = '${locked.id}' FOR UPDATE`,
+      );
+      try {
+        for (let wave = 0; wave < 8; wave++) {
+          expect(await countFailures(8, () => store.remove(locked.owner, locked.id))).toBe(8);
+          await countFailures(1, () => store.remove('~', 'other'));
+          await sleep(300);
+        }
+        expect((await countThreads()) - before).toBeLessThanOrEqual(30);
+      } finally {
+        await admin.query('ROLLBACK');
+      }
+      await eventually(() => store.add(newRecord(), 9));
+    });
+
+    test("the app's statements on a connection that it released too early are not lost", async () => {
+      const pool = connect({ connectionLimit: 1 });
+      await admin.query('CREATE TABLE audit (id INT)');
+      const early = await pool.getConnection();
+      const running = [early.query('DO SLEEP(1)'), early.query('INSERT INTO audit VALUES (1)')];
+      early.release();
+      await expect(open(pool, { timeout: '100ms' }).list('a')).rejects.toThrow('100 ms');
+      await Promise.all(running);
+      expect(await rowsOf('SELECT * FROM audit')).toEqual([{ id: 1 }]);
+      expect(await open(pool).list('a')).toEqual([]);
     });
 
     test('connections that were reset while idle fail no call', async () => {

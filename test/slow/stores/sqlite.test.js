@@ -186,6 +186,15 @@ for (const [driver, { lack, connect }] of Object.entries(SQLITE_DRIVERS)) {
         expect(answers).toEqual(['ada', 'store_unavailable', 'token_revoked', 'di']);
       });
 
+      test('use the index, even if ANALYZE has seen only one row', async () => {
+        db.exec('DELETE FROM jwtgate_logins WHERE position > 1; ANALYZE');
+        const prepare = jest.spyOn(Object.getPrototypeOf(db), 'prepare');
+        await Promise.all(checkAll());
+        const sql = prepare.mock.calls.flat().find((text) => text.includes('json_each'));
+        const plan = db.prepare(`EXPLAIN QUERY PLAN ${sql}`).all('[]', 0);
+        expect(plan.at(-1).detail).toMatch(/^SEARCH stored USING INDEX sqlite_autoindex/);
+      });
+
       test("see another process's logout behind the app's open transaction", async () => {
         db.exec('BEGIN; SELECT * FROM jwtgate_logins');
         open().exec('DELETE FROM jwtgate_logins');

@@ -1,4 +1,6 @@
 const { AsyncLocalStorage } = require('node:async_hooks');
+const { performance } = require('node:perf_hooks');
+const { Redis } = require('ioredis');
 const { redisStore } = require('jwtgate/redis');
 const { eventually } = require('../../../support/http');
 const { describeWith } = require('../../../support/installed');
@@ -95,6 +97,23 @@ describeWith('redis-server', 'the reads of one turn on Redis', () => {
     expect(await Promise.all(reads)).toEqual([records, [undefined]]);
   });
 
+  test('are not merged through a subclass that sends each command to a tenant', async () => {
+    const tenants = [
+      await connect(await start(), 'ioredis 6'),
+      await connect(await start(), 'ioredis 6'),
+    ];
+    const tenant = new AsyncLocalStorage();
+    class TenantRedis extends Redis {
+      sendCommand(command) {
+        return tenant.getStore().sendCommand(command);
+      }
+    }
+    const store = redisStore(new TenantRedis({ lazyConnect: true }));
+    const records = await tenant.run(tenants[0], () => fill(store, 1));
+    const reads = tenants.map((client) => tenant.run(client, () => readAll(store, records)));
+    expect(await Promise.all(reads)).toEqual([records, [undefined]]);
+  });
+
   test('go one by one through a proxy that runs a script on the shard of its first key', async () => {
     const shards = [await connect(await start()), await connect(await start())];
     // Stands for the driver's own client, connected to the proxy.
@@ -108,5 +127,9 @@ describeWith('redis-server', 'the reads of one turn on Redis', () => {
     sent.mockClear();
     expect(await readAll(store, records)).toEqual(records);
     expect(sent.mock.calls.map(([, { keys }]) => keys.length)).toEqual([1, 1, 1]);
+    sent.mockClear();
+    jest.spyOn(performance, 'now').mockReturnValue(performance.now() + 60_000);
+    expect(await readAll(store, records)).toEqual(records);
+    expect(sent.mock.calls.map(([, { keys }]) => keys.length)).toEqual([3, 1]);
   });
 });
