@@ -53,12 +53,18 @@ const PARTS = {
   limits: ['limits', 'Milliseconds for the worst of several awkward inputs', Object.keys(INPUTS)],
 };
 
+/**
+ * A case's children inherit these. V8's memory reducer runs in a process that waits for its rivals to
+ * warm up, and leaves it a fifth slower than its twin. So it would handicap whoever starts first.
+ */
+const FLAGS = ['--expose-gc', '--no-memory-reducer'];
+
 /** Each case has a process of its own, so that no case affects how V8 compiles the next. */
 function runCase(file, part, name) {
   const call = `require('./${file}').${part}(process.argv[1])`;
   const script = `${call}.then((result) => console.log(JSON.stringify(result)))`;
   const options = { cwd: __dirname, stdio: ['ignore', 'pipe', 'inherit'] };
-  return JSON.parse(execFileSync(process.execPath, ['--expose-gc', '-e', script, name], options));
+  return JSON.parse(execFileSync(process.execPath, [...FLAGS, '-e', script, name], options));
 }
 
 function cell(value) {
