@@ -26,6 +26,9 @@ const CHECKS: OptionChecks<PostgresStoreOptions> = { ...TABLE_CHECKS, timeout };
 
 const NOT_PRIMARY = 'PostgreSQL is a standby, or read-only. Connect to the primary';
 
+/** One in so many revisions of a record drops the expired records from its row. */
+const TIDY_EVERY = 8;
+
 type Stored = Pick<LoginRecord, 'revision' | 'expiresAt' | 'data'> & { order: number };
 type Values = (string | number)[];
 
@@ -90,16 +93,18 @@ export function postgresStore(
   }
 
   /**
-   * Runs a write, and says whether it returned a row. Writes to one row queue in this process,
-   * since waiting for the row's lock would let a single subject take up all of the app's
-   * connections.
+   * Tries the statements until one returns a row, and says whether one did. Writes to one row queue
+   * in this process, since waiting for the row's lock would let a single subject take up all of the
+   * app's connections.
    */
-  async function write(text: string, row: string, ...values: Values): Promise<boolean> {
-    const rows = await backlog.runInTurn(row, async ({ signal }) => {
+  function write(statements: string[], row: string, ...values: Values): Promise<boolean> {
+    return backlog.runInTurn(row, async ({ signal }) => {
       await sweepIfDue(async () => (await execute(sql.sweep, [Date.now()], signal)).length);
-      return execute(text, [row, ...values], signal);
+      for (const text of statements) {
+        if ((await execute(text, [row, ...values], signal)).length > 0) return true;
+      }
+      return false;
     });
-    return rows.length > 0;
   }
 
   /** Gives the JSON of each record. One key has a statement of its own, which is cheaper to plan. */
@@ -118,14 +123,17 @@ export function postgresStore(
 
   return {
     async add(record, limit) {
-      await write(sql.add, ...valuesOf(record), Math.min(limit, Number.MAX_SAFE_INTEGER));
+      await write([sql.add], ...valuesOf(record), Math.min(limit, Number.MAX_SAFE_INTEGER));
     },
     async get(owner, id) {
       const stored = JSON.parse(await readRecord({ owner, id })) as Stored | null;
       return stored ? ifLive(toRecord(owner, id, stored)) : undefined;
     },
-    replace: (record) =>
-      write(sql.replace, ...valuesOf(record), JSON.stringify(dataBefore.get(record) ?? null)),
+    replace(record) {
+      const isTidyDue = record.revision % TIDY_EVERY === 1;
+      const statements = isTidyDue ? [sql.replace] : [sql.replaceInPlace, sql.replace];
+      return write(statements, ...valuesOf(record), JSON.stringify(dataBefore.get(record) ?? null));
+    },
     async list(owner) {
       const [json = '{}'] = await run(sql.list, owner);
       const records = Object.entries(JSON.parse(json) as Record<string, Stored>);
@@ -135,6 +143,6 @@ export function postgresStore(
     async removeAll(owner) {
       await run(sql.removeAll, owner);
     },
-    once: onceFrom((key, expiresAt, now) => write(sql.once, key, expiresAt, now)),
+    once: onceFrom((key, expiresAt, now) => write([sql.once], key, expiresAt, now)),
   };
 }

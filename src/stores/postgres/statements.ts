@@ -41,6 +41,10 @@ const NEXT_ORDER = `(
   SELECT coalesce(max(place) FILTER (WHERE key = ${ID}), max(place) + 1, 1)
   FROM (SELECT key, (value ->> 'order')::bigint AS place FROM ${live('stored.records')}) AS places)`;
 
+const IS_REPLACEABLE = `owner = ${OWNER} AND ${endOf(OWN)} > ${NOW}
+  AND (${OWN} ->> 'revision')::bigint = (${RECORD} ->> 'revision')::bigint - 1
+  AND ${DATA_BEFORE} IN ('null', ${OWN} -> 'data')`;
+
 /**
  * Wraps a read so that it fails on a standby, which may not have received a logout yet. The error
  * also takes the connection out of a pg pool, so that the pool connects to the primary again.
@@ -56,6 +60,7 @@ type Name =
   | 'get'
   | 'getEach'
   | 'replace'
+  | 'replaceInPlace'
   | 'list'
   | 'remove'
   | 'removeAll'
@@ -105,9 +110,16 @@ export function statementsFor(table: string): Record<Name, string> {
     replace: `
       UPDATE ${table} AS stored
       SET (records, expires_at) = (${columnsFor(live(`stored.records || jsonb_build_object(${ID}, ${OWN} || ${RECORD})`))})
-      WHERE owner = ${OWNER} AND ${endOf(OWN)} > ${NOW}
-        AND (${OWN} ->> 'revision')::bigint = (${RECORD} ->> 'revision')::bigint - 1
-        AND ${DATA_BEFORE} IN ('null', ${OWN} -> 'data')
+      WHERE ${IS_REPLACEABLE}
+      RETURNING owner`,
+
+    // Like `replace`, but cheaper, since it does not look at the owner's other records. So it leaves
+    // those that have expired, and cannot bring an expiry forward.
+    replaceInPlace: `
+      UPDATE ${table} AS stored
+      SET records = jsonb_set(records, ARRAY[${ID}], ${OWN} || ${RECORD}),
+        expires_at = greatest(expires_at, ${endOf(RECORD)})
+      WHERE ${IS_REPLACEABLE} AND ${endOf(RECORD)} >= ${endOf(OWN)}
       RETURNING owner`,
 
     list: fromPrimary(`SELECT records FROM ${table} WHERE owner = ${OWNER}`, '{}'),

@@ -102,6 +102,27 @@ describeWith('initdb', 'a PostgreSQL server', () => {
     expect(await row(owner)).toEqual({ owner, records: {}, expires_at: 4e12 });
   });
 
+  test("a row's end follows each replace, and its expired records go within eight", async () => {
+    const [store, soon] = [open(admin), Date.now() + 60_000];
+    const record = { owner: 'o', id: 'a', revision: 0, expiresAt: 4e12, data: '{}' };
+    await store.add(record, 9);
+    await store.add({ ...record, id: 'b', expiresAt: soon }, 9);
+    const replace = async (revision, expiresAt) => {
+      expect(await store.replace({ ...record, revision, expiresAt })).toBe(true);
+      expect(await store.replace({ ...record, revision, expiresAt })).toBe(false);
+      const [row] = await rowsOf('SELECT * FROM jwtgate_logins');
+      return [row.expires_at, Object.keys(row.records).join()];
+    };
+    expect(await replace(1, 4e12)).toEqual([4e12, 'a,b']);
+    expect(await replace(2, null)).toEqual([Infinity, 'a,b']);
+    expect(await replace(3, 3e12)).toEqual([3e12, 'a,b']);
+    expect(await replace(4, soon - 1)).toEqual([soon, 'a,b']);
+    expect(await replace(5, 5e12)).toEqual([5e12, 'a,b']);
+    jest.spyOn(Date, 'now').mockReturnValue(soon);
+    for (const revision of [6, 7, 8]) await replace(revision, 5e12);
+    expect(await replace(9, 5e12)).toEqual([5e12, 'a']);
+  });
+
   test("with the manual's SQL and createTable: false, it needs no right to create", async () => {
     const store = open(connect('pg', {}, 'my_app'), { createTable: false });
     await expect(store.list('a')).rejects.toThrow('"jwtgate_logins" does not exist');
