@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { types } from 'node:util';
 import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { typeName } from '../../base/values';
+import { driverCheck } from '../driver-check';
 
 /** A `Db` of the official MongoDB driver, or a Mongoose connection. It need not be connected yet. */
 export interface MongoDatabase {
@@ -12,6 +14,7 @@ export interface MongoDatabase {
 export type Document = Record<string, unknown>;
 
 export interface Collection {
+  namespace: string;
   find(filter: Document, options: Document): { toArray(): Promise<Document[]> };
   insertOne(document: Document, options: Document): Promise<unknown>;
   updateOne(filter: Document, change: Document, options: Document): Promise<Document>;
@@ -84,6 +87,13 @@ export class Connection {
           `or mongoose.connection, but got ${describeOther(database)}.`,
       );
     }
+  }
+
+  /** Looks at the `Db` of this moment, since that is what the store calls. */
+  isDriversOwn(): boolean {
+    if (types.isProxy(this.#holder)) return false;
+    const db = Object.getOwnPropertyDescriptor(this.#holder, 'db')?.value as Db | undefined;
+    return db !== undefined && driverCheck(db, 'collection', ['listCollections'])();
   }
 
   write<T>(signal: AbortSignal, work: (collection: Collection) => Promise<T>): Promise<T> {

@@ -14,6 +14,12 @@ const DELETE_AFTER_SECONDS = 300;
 /** An app's tests or a restore may drop the collection, and an insert makes one without indexes. */
 const CHECK_INTERVAL_MS = 60_000;
 
+interface Check {
+  /** When the next check is due. */
+  dueAt: number;
+  waiting: Promise<void>;
+}
+
 async function createMissing(collection: Collection): Promise<void> {
   const present = await collection.indexes().catch((error: unknown) => {
     if (codeOf(error) === NO_SUCH_COLLECTION) return [];
@@ -36,30 +42,40 @@ async function createMissing(collection: Collection): Promise<void> {
  */
 export function createIndexKeeper(patienceMs: number): (collection: Collection) => Promise<void> {
   const warn = warningOnce('index_missing');
-  let [dueAt, waiting] = [-Infinity, Promise.resolve()];
+  // By namespace, since the app's wrapper may give each tenant its own database.
+  const checks = new Map<string, Check>();
 
-  async function check(collection: Collection): Promise<void> {
-    dueAt = Infinity;
+  /** Says whether the server has answered. After an outage, the next insert tries again. */
+  async function check(collection: Collection): Promise<boolean> {
     try {
       await createMissing(collection);
-      dueAt = performance.now() + CHECK_INTERVAL_MS;
     } catch (error) {
-      // Only the server's errors have a number. After an outage, the next insert tries again.
+      // Only the server's errors have a number.
       const code = codeOf(error);
-      const isRefused = typeof code === 'number' && !OUTAGE.includes(code);
-      dueAt = isRefused ? performance.now() + CHECK_INTERVAL_MS : -Infinity;
-      if (!isRefused) return;
+      if (typeof code !== 'number' || OUTAGE.includes(code)) return false;
       warn(
         'mongoStore could not create an index, so checking a login may be slow, and expired logins ' +
           `may stay. MongoDB said: ${reasonOf(error)}`,
       );
     }
+    return true;
+  }
+
+  function begin(collection: Collection): Check {
+    const begun: Check = { dueAt: Infinity, waiting: Promise.resolve() };
+    const run = async (): Promise<void> => {
+      begun.dueAt = (await check(collection)) ? performance.now() + CHECK_INTERVAL_MS : -Infinity;
+    };
+    begun.waiting = withTimeout(patienceMs, run).catch(() => undefined);
+    return begun;
   }
 
   return (collection) => {
-    if (performance.now() >= dueAt) {
-      waiting = withTimeout(patienceMs, () => check(collection)).catch(() => undefined);
-    }
-    return waiting;
+    const [last, now] = [checks.get(collection.namespace), performance.now()];
+    if (last && now < last.dueAt) return last.waiting;
+    for (const [namespace, { dueAt }] of checks) if (dueAt <= now) checks.delete(namespace);
+    const next = begin(collection);
+    checks.set(collection.namespace, next);
+    return next.waiting;
   };
 }

@@ -2,7 +2,6 @@ import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { ConfigError } from '../../base/errors';
 import { checkOptions, text, type OptionChecks } from '../../base/option-checks';
 import { quote } from '../../base/text';
-import { driverCheck } from '../driver-check';
 import { rowStore } from '../row-store';
 import type { SessionStore } from '../store';
 import { Connection, type MongoDatabase } from './clients';
@@ -58,7 +57,7 @@ export function mongoStore(database: MongoDatabase, options: MongoStoreOptions =
   const timeoutMs = toMilliseconds(options.timeout ?? '2s');
   const connection = new Connection(database, options.collection ?? 'jwtgate_logins', timeoutMs);
   return rowStore({
-    isDriversOwn: driverCheck(database, 'collection', ['listCollections', 'useDb']),
+    isDriversOwn: () => connection.isDriversOwn(),
     timeoutMs,
     rowsUntil: documentsIn(connection),
     mayBeOneRecord: isUnreadableDocument,

@@ -147,9 +147,7 @@ export class Lender {
   async #borrow(): Promise<Loan> {
     const { pool, signal } = this;
     signal.throwIfAborted();
-    const connection = await new Promise<Connection>((resolve, reject) => {
-      pool.getConnection((error, lent) => (error ? reject(error) : resolve(lent)));
-    });
+    const connection = await pool.lend();
     if (!signal.aborted) return new Loan(connection, signal, this.abandoned);
     connection.release();
     throw signal.reason;

@@ -1,10 +1,9 @@
 import { timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { checkOptions, type OptionChecks } from '../../base/option-checks';
-import { driverCheck } from '../driver-check';
 import { rowStore } from '../row-store';
 import { DEFAULT_TABLE, TABLE_CHECKS, type TableOptions } from '../sql-table';
 import type { SessionStore } from '../store';
-import { poolOf, type MysqlPool, type Pool } from './pool';
+import { poolOf, type MysqlPool } from './pool';
 import { rowsIn } from './rows';
 import { Statements } from './statements';
 
@@ -32,9 +31,7 @@ const CHECKS: OptionChecks<MysqlStoreOptions> = { ...TABLE_CHECKS, timeout };
 /** Each overdue call may hold a thread of the server, which by default has only 151. */
 const MAX_OVERDUE = 10;
 
-/** Names the database too, since the app may have sent USE on a connection of the pool. */
-function fullName(table: string, { config }: Pool): string {
-  const { database } = config.connectionConfig;
+function quotedName(table: string, database?: string): string {
   const parts = database && !table.includes('.') ? [database, table] : table.split('.');
   return parts.map((part) => `\`${part.replaceAll('`', '``')}\``).join('.');
 }
@@ -58,11 +55,15 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Se
   checkOptions('mysqlStore', options, CHECKS);
   const { table = DEFAULT_TABLE, createTable = true } = options;
   const timeoutMs = toMilliseconds(options.timeout ?? '2s');
-  const sql = new Statements(fullName(table, client), Math.ceil(timeoutMs / 1000));
+  const statementsIn = (database?: string): Statements =>
+    new Statements(quotedName(table, database), Math.ceil(timeoutMs / 1000));
+  // The app may have left USE on a connection of the pool. But a wrapper may choose a tenant that way.
+  const [named, bare] = [statementsIn(client.config.connectionConfig.database), statementsIn()];
+  const statementsNow = (): Statements => (client.isDriversOwn() ? named : bare);
   return rowStore({
-    isDriversOwn: driverCheck(client, 'getConnection', ['releaseConnection']),
+    isDriversOwn: client.isDriversOwn,
     timeoutMs,
     maxOverdue: MAX_OVERDUE,
-    rowsUntil: rowsIn(client, sql, createTable),
+    rowsUntil: rowsIn(client, statementsNow, createTable),
   });
 }

@@ -1,6 +1,7 @@
 import { ConfigError } from '../../base/errors';
 import { isFunction } from '../../base/option-checks';
 import { typeName } from '../../base/values';
+import { driverCheck } from '../driver-check';
 
 /** A pool of mysql2, from `createPool` of `mysql2` or of `mysql2/promise`. */
 export interface MysqlPool {
@@ -20,10 +21,21 @@ export interface Connection {
   destroy(): void;
 }
 
-/** The pool with callbacks, which a pool with promises wraps. */
-export interface Pool {
+interface CallbackPool {
   config: { connectionLimit: number; connectionConfig: { database?: string } };
   getConnection(done: Done<Connection>): void;
+}
+
+interface PromisePool {
+  pool: CallbackPool;
+  getConnection(): Promise<{ connection: Connection }>;
+}
+
+/** A pool of either kind. It lends through the app's own object, which may choose a tenant. */
+export interface Pool {
+  config: CallbackPool['config'];
+  lend: () => Promise<Connection>;
+  isDriversOwn: () => boolean;
 }
 
 /** Of Sequelize, Knex, Kysely, Drizzle, TypeORM and Prisma. */
@@ -52,13 +64,35 @@ function describeOther(other: unknown): string {
   return 'idleCount' in Object(other) ? 'a pool of PostgreSQL' : typeName(other);
 }
 
+function isCallbackPool(value: unknown): value is CallbackPool {
+  const { getConnection, promise, config } = Object(value) as Methods;
+  return isFunction(getConnection) && isFunction(promise) && 'connectionConfig' in Object(config);
+}
+
+function isPromisePool(value: unknown): value is PromisePool {
+  const { getConnection, pool } = Object(value) as Methods;
+  return isFunction(getConnection) && isCallbackPool(pool);
+}
+
+const driverCheckFor = (pool: object): (() => boolean) =>
+  driverCheck(pool, 'getConnection', ['releaseConnection']);
+
 export function poolOf(given: unknown): Pool {
-  const isPool = (value: unknown): value is Pool => {
-    const { getConnection, promise, config } = Object(value) as Methods;
-    return isFunction(getConnection) && isFunction(promise) && 'connectionConfig' in Object(config);
-  };
-  const pool = [given, (Object(given) as Methods).pool].find(isPool);
-  if (pool) return pool;
+  if (isCallbackPool(given)) {
+    const lend = (): Promise<Connection> =>
+      new Promise((resolve, reject) => {
+        given.getConnection((error, lent) => (error ? reject(error) : resolve(lent)));
+      });
+    return { config: given.config, lend, isDriversOwn: driverCheckFor(given) };
+  }
+  if (isPromisePool(given)) {
+    const [isOuterOwn, isInnerOwn] = [driverCheckFor(given), driverCheckFor(given.pool)];
+    return {
+      config: given.pool.config,
+      lend: async () => (await given.getConnection()).connection,
+      isDriversOwn: () => isOuterOwn() && isInnerOwn(),
+    };
+  }
   throw new ConfigError(
     'mysqlStore takes a pool of mysql2, such as mysql.createPool(process.env.DATABASE_URL), ' +
       `but got ${describeOther(given)}.`,

@@ -55,14 +55,15 @@ function persisting(query: Query, create: string | undefined): Query {
 
 export function rowsIn(
   pool: Pool,
-  sql: Statements,
+  statementsNow: () => Statements,
   createTable: boolean,
 ): (signal: AbortSignal) => Rows {
-  const create = createTable ? sql.create() : undefined;
   const sweepIfDue = createSweeper();
   const abandoned = new Abandoned();
 
   return (signal) => {
+    const sql = statementsNow();
+    const create = createTable ? sql.create() : undefined;
     const lender = new Lender(pool, signal, abandoned);
     const use = <T>(work: (query: Query) => Promise<T>): Promise<T> =>
       lender.use((query) => work(persisting(query, create)));

@@ -6,11 +6,13 @@ import type { Expected } from '../row-store';
 import { SWEEP_BATCH } from '../sql-table';
 import type { LoginRecord } from '../store';
 
+/** A number as ASCII bytes, which no character set of the connection changes. */
+const asBytes = (number: string): string => `CAST(CONVERT(${number} USING ascii) AS BINARY)`;
+
 /** Only zeros or OFF on a primary. Aurora's readers set the second variable. */
-const READ_ONLY = 'CAST(CONCAT(@@read_only, @@innodb_read_only) AS BINARY)';
+const READ_ONLY = asBytes('CONCAT(@@read_only, @@innodb_read_only)');
 const PLACE = 'owner, id, position, revision, expires_at';
-/** Bytes, which the server does not convert to the connection's character set. */
-const PLACE_AS_BYTES = PLACE.replace(/\w+/g, 'CAST($& AS BINARY)');
+const PLACE_AS_BYTES = `owner, id, ${['position', 'revision', 'expires_at'].map(asBytes).join()}`;
 /** Overrides `sql_select_limit`, which would hide some of a subject's logins from `revokeAll`. */
 const ALL = 'LIMIT 18446744073709551615';
 

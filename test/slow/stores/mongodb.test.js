@@ -1,3 +1,4 @@
+const { AsyncLocalStorage } = require('node:async_hooks');
 const { createHash } = require('node:crypto');
 const { performance } = require('node:perf_hooks');
 const { mongoStore } = require('jwtgate/mongodb');
@@ -180,6 +181,43 @@ describeWith('mongod', 'a MongoDB server', () => {
     await store.add(newRecord(), 9);
     expect(await logins.indexes()).toMatchObject([{}, {}, { key: { id: 1 } }]);
     expect(warnings).toEqual([]);
+  });
+
+  test.each([
+    [
+      'a Proxy',
+      (current, given) =>
+        new Proxy(given, { get: (_, name) => (name === 'db' ? current() : given[name]) }),
+    ],
+    ['a getter', (current, given) => Object.create(given, { db: { get: current } })],
+    [
+      'its own db.collection',
+      (current, given) => (
+        (given.db.collection = (...call) => current().collection(...call)),
+        given
+      ),
+    ],
+  ])('Mongoose with %s gives each tenant its own logins and indexes', async (_, wrap) => {
+    const [mongoose, tenant] = [new Mongoose(), new AsyncLocalStorage()];
+    const [a, b] = ['a', 'b'].map((name) => admin.client.db(name));
+    closers.push(() => Promise.all([mongoose.disconnect(), a.dropDatabase(), b.dropDatabase()]));
+    await mongoose.connect(set.url);
+    const store = open(wrap(() => tenant.getStore() ?? a, mongoose.connection));
+    const record = newRecord();
+    await tenant.run(a, () => store.add(record, 9));
+    await tenant.run(b, () => store.add(newRecord(), 9));
+    const reads = [a, b].map((db) => tenant.run(db, () => store.get(record.owner, record.id)));
+    expect(await Promise.all(reads)).toEqual([record, undefined]);
+    expect(await b.collection('jwtgate_logins').indexes()).toHaveLength(3);
+  });
+
+  test('reads are merged through Mongoose', async () => {
+    const connection = connect('Mongoose', { monitorCommands: true });
+    const [store, record, sent] = [open(connection), newRecord(), []];
+    await store.add(record, 9);
+    connection.client.on('commandStarted', ({ commandName }) => sent.push(commandName));
+    await Promise.all([1, 2, 3].map(() => store.get(record.owner, record.id)));
+    expect(sent).toEqual(['find']);
   });
 
   test('a key that is an object is no query', async () => {

@@ -1,3 +1,4 @@
+const { AsyncLocalStorage } = require('node:async_hooks');
 const { createHash } = require('node:crypto');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { mysqlStore } = require('jwtgate/mysql');
@@ -132,6 +133,7 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       ['changed rows in place of found rows', () => connect({ flags: '-FOUND_ROWS' })],
       ['another character set', () => connect({ charset: 'latin1' })],
       ['results in UTF-16', () => connectWith('SET character_set_results = utf16')],
+      ['a connection in UTF-16', () => connectWith('SET character_set_connection = utf16')],
       ['its own conversions', () => connect({ typeCast: () => 0, nestTables: true })],
       ['no conversions', () => connect({ typeCast: false, namedPlaceholders: true })],
       ['its own placeholders', () => connect({ queryFormat: (sql) => sql.replace(/:\w+/g, '1') })],
@@ -324,6 +326,51 @@ for (const [name, { lack, start }] of Object.entries(MYSQL_SERVERS)) {
       expect(error.message).toContain("'other'");
       expect(JSON.stringify(error)).not.toContain(Buffer.from('marker').toString('hex'));
     });
+
+    const replacing = (pool, getConnection) => Object.assign(pool, { getConnection });
+
+    test.each([
+      ['a Proxy', (current, pool) => new Proxy(pool, { get: (_, name) => current()[name] })],
+      [
+        'a Proxy with callbacks',
+        (current, { pool }) => new Proxy(pool, { get: (_, name) => current().pool[name] }),
+      ],
+      [
+        'its own getConnection',
+        (current, pool) => replacing(pool, () => current().getConnection()),
+      ],
+      [
+        'its own getConnection inside',
+        (current, pool) => (
+          replacing(pool.pool, (done) => current().pool.getConnection(done)),
+          pool
+        ),
+      ],
+      [
+        'USE on each connection',
+        (current, pool) => {
+          const lend = pool.getConnection.bind(pool);
+          return replacing(pool, async () => {
+            const connection = await lend();
+            await connection.query(`USE ${current().pool.config.connectionConfig.database}`);
+            return connection;
+          });
+        },
+      ],
+    ])(
+      "a pool that chooses a tenant by %s never reads another tenant's logins",
+      async (_, wrap) => {
+        await admin.query('CREATE DATABASE IF NOT EXISTS other');
+        const [a, b] = [connect(), connect({}, server.url.replace(/app$/, 'other'))];
+        const tenant = new AsyncLocalStorage();
+        const [store, record] = [open(wrap(() => tenant.getStore() ?? a, connect())), newRecord()];
+        await tenant.run(b, () => store.add(record, 9));
+        const reads = [b, a].map((pool) =>
+          tenant.run(pool, () => store.get(record.owner, record.id)),
+        );
+        expect(await Promise.all(reads)).toEqual([record, undefined]);
+      },
+    );
 
     test('table may name another database', async () => {
       await admin.query('CREATE DATABASE `My-Auth`');
