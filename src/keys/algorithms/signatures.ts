@@ -51,18 +51,20 @@ let isOneWaiting = false;
  * Runs public-key work where it is cheapest. Handing a check to the thread pool costs about half
  * as much as doing it, so the first few of each turn run inline; the rest go to other cores.
  * One job may wait for the next turn instead, which is cheaper if the jobs come one at a time.
+ * It waits only once, since workerd may cancel the timer that renews the budget.
  */
 function schedule<T>(
   isSlow: boolean,
   inline: () => T,
   inPool: (done: (error: Error | null, result: T) => void) => void,
+  mayWait = !isSlow && !isOneWaiting,
 ): MaybePromise<T> {
   const isOverBudget = spentThisTurn >= (jobsInPool > 0 ? BUSY_BUDGET_MS : IDLE_BUDGET_MS);
-  if (!isSlow && isOverBudget && jobsInPool === 0 && !isOneWaiting) {
+  if (mayWait && isOverBudget && jobsInPool === 0) {
     isOneWaiting = true;
     return nextTurn().then(() => {
       isOneWaiting = false;
-      return schedule(isSlow, inline, inPool);
+      return schedule(isSlow, inline, inPool, false);
     });
   }
   if (isSlow || isOverBudget) {
