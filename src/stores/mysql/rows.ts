@@ -35,8 +35,8 @@ async function change(query: Query, statement: string): Promise<number> {
   return ((await query(statement)) as { affectedRows: number }).affectedRows;
 }
 
-/** Repeats a statement after a lost race, and after creating a missing table with `create`. */
-function persisting(query: Query, create: string | undefined): Query {
+/** Repeats a statement after a lost race, and after creating a missing table with `creator`. */
+function persisting(query: Query, creator?: Statements): Query {
   return async (statement) => {
     for (;;) {
       try {
@@ -44,10 +44,10 @@ function persisting(query: Query, create: string | undefined): Query {
       } catch (error) {
         if (LOST_RACE.includes(errnoOf(error))) continue;
         if (REFUSED_AS_READ_ONLY.includes(errnoOf(error))) await checkIsPrimary(query);
-        if (create === undefined || errnoOf(error) !== MISSING_TABLE) throw error;
+        if (!creator || errnoOf(error) !== MISSING_TABLE) throw error;
         await checkIsPrimary(query);
-        await persisting(query, undefined)(create);
-        return persisting(query, undefined)(statement);
+        await persisting(query)(creator.create());
+        return persisting(query)(statement);
       }
     }
   };
@@ -63,10 +63,9 @@ export function rowsIn(
 
   return (signal) => {
     const sql = statementsNow();
-    const create = createTable ? sql.create() : undefined;
     const lender = new Lender(pool, signal, abandoned);
     const use = <T>(work: (query: Query) => Promise<T>): Promise<T> =>
-      lender.use((query) => work(persisting(query, create)));
+      lender.use((query) => work(persisting(query, createTable ? sql : undefined)));
 
     const select = (statement: string): Promise<PlacedRecord[]> =>
       use(async (query) => {
