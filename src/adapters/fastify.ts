@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { toError } from '../base/errors';
 import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { isFunction } from '../base/option-checks';
-import { chainOf } from '../guard/mounting';
+import { chainOf, named, nameOfChain } from '../guard/mounting';
 import { addRefusalHeaders } from '../http/answers';
 import type { Middleware, Next } from '../http/callbacks';
 import { FastifyOutgoing } from './node/fastify-outgoing';
@@ -59,5 +59,5 @@ export function toFastify(...middleware: Middleware[]): FastifyHandler {
       (thrown) => done(toError(thrown)),
     );
   }
-  return hook as FastifyHandler;
+  return named(nameOfChain(middleware), hook as FastifyHandler);
 }

@@ -3,7 +3,7 @@ import type { StatusCode } from 'hono/utils/http-status' with { 'resolution-mode
 import { randomUUID } from 'node:crypto';
 import { JwtError } from '../base/errors';
 import { own } from '../base/values';
-import { chainOf } from '../guard/mounting';
+import { chainOf, named, nameOfChain } from '../guard/mounting';
 import { addRefusalHeaders } from '../http/answers';
 import { keptBody } from '../http/body-stream';
 import type { Middleware } from '../http/callbacks';
@@ -80,7 +80,7 @@ function isSent({ env }: { env: unknown }): boolean {
 export function toHono(...middleware: Middleware[]): MiddlewareHandler {
   const handle = chainOf('toHono', middleware);
 
-  return async (c, next) => {
+  const run: MiddlewareHandler = async (c, next) => {
     const { raw } = c.req;
     if (raw.method !== 'GET') followBody(c);
     const request = inNodeShape(raw);
@@ -107,4 +107,5 @@ export function toHono(...middleware: Middleware[]): MiddlewareHandler {
     c.res = response;
     if (outgoing.isRenewal) preventNotModified(c);
   };
+  return named(nameOfChain(middleware), run);
 }

@@ -3,7 +3,7 @@ import { warningOnce } from '../base/warnings';
 import { jsonReply, postRoute, withBody } from '../http/answers';
 import type { Handler } from '../http/exchange';
 import { prefersToJson } from '../http/requests';
-import { createEmit, reportingFailure } from '../logins/events';
+import { LoginEvents, reportingFailure } from '../logins/events';
 import { createTokenSigner } from '../token/sign/signer';
 import { createCredentialCheck } from './credentials';
 import { AUTHENTICATE_CHECKS, type AuthenticateOptions } from './options';
@@ -16,11 +16,11 @@ export function loginRoute<User>(options: AuthenticateOptions<User>): Handler {
   checkOptions('authenticate', options, AUTHENTICATE_CHECKS, ['auth']);
   const credentials = createCredentialCheck(options);
   const sign = createTokenSigner(options);
-  const emit = createEmit(options.onEvent?.bind(options));
+  const events = new LoginEvents(options.onEvent?.bind(options));
   const warn = warningOnce('subject_unset');
 
   return postRoute({ errorHandler: options.errorHandler }, ({ request: req, outgoing }) =>
-    reportingFailure(emit, req, async (known) => {
+    reportingFailure(events, req, async (known, emit) => {
       const identified = await credentials.check(await credentials.read(req, known), req, known);
       const { token, claims, expiresIn } = await sign(identified.claims, undefined, req);
       if ('sub' in identified.claims && claims.sub === undefined) warn(UNSET_SUBJECT);

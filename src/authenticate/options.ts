@@ -9,7 +9,7 @@ import type { Claims } from '../token/types';
 /** Options of {@link authenticate}. */
 export interface AuthenticateOptions<User> extends SignerOptions {
   /**
-   * Checks the identity (such as an email address) and the password that the client posted. Return
+   * Checks the identity (such as an e-mail address) and the password that the client posted. Return
    * the user, or a falsy value to refuse the login with 401 `credentials_invalid`. Returning an
    * array or an `Error` fails the login with a `ConfigError`, because both are truthy: an empty
    * query result, `[]`, would otherwise log someone in.

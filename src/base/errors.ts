@@ -31,6 +31,7 @@ const CODES = {
   media_type_unsupported: [415, 'Send the body as JSON or as a form, in UTF-8 and uncompressed.'],
   keys_unavailable: [503, 'The keys for tokens are unavailable. Try again shortly.'],
   store_unavailable: [503, 'The session store is unavailable. Try again shortly.'],
+  lookup_unavailable: [503, 'The token could not be looked up. Try again shortly.'],
 } as const;
 
 /**

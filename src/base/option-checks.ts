@@ -159,6 +159,10 @@ export function isTextList(value: unknown): value is readonly string[] {
   return isList(value) && [...value].every(isText);
 }
 
+function isTextOrList(value: unknown): boolean {
+  return isText(value) || (isTextList(value) && value.length > 0);
+}
+
 export function isCount(value: unknown): boolean {
   return Number.isSafeInteger(value) && (value as number) > 0;
 }
@@ -166,11 +170,12 @@ export function isCount(value: unknown): boolean {
 export const flag: Check = expecting('true or false', (value) => typeof value === 'boolean');
 export const text: Check = expecting('a non-empty string', isText);
 export const textList: Check = expecting('a list of non-empty strings', isTextList);
+export const textOrList: Check = expecting('a non-empty string or a list of them', isTextOrList);
 export const callback: Check = expecting('a function', isFunction);
 
 /** The check of `issuer`, `audience` and `subject`. */
 export const expectedValues: Check = (value, name) => {
-  if (value === false || isText(value) || (isTextList(value) && value.length > 0)) return;
+  if (value === false || isTextOrList(value)) return;
   const hint = toList(value).some(types.isRegExp)
     ? ' To verify by a RegExp, use `verifyClaims`.'
     : '';

@@ -22,6 +22,14 @@ export function withoutTokens(text: string): string {
   return text.replace(TOKEN, '[token]');
 }
 
+/** A shorter token is no secret, and would match ordinary words. */
+const MIN_HIDDEN_LENGTH = 8;
+
+/** Hides an opaque token, which no pattern can recognise. */
+export function withoutToken(text: string, token = ''): string {
+  return token.length < MIN_HIDDEN_LENGTH ? text : text.replaceAll(token, '[token]');
+}
+
 /** Shows text from outside in a message: quoted, printable and short. */
 export function quote(value: string | readonly string[]): string {
   const json = JSON.stringify(value);

@@ -35,13 +35,13 @@ export function reasonOf(thrown: unknown): string {
   return printable(typeof inner === 'string' ? `${message} (${inner})` : message);
 }
 
-/** Watches a store or a source of keys, and raises one process warning for each outage. */
+/** Watches a store, a source of keys or a lookup, and raises one process warning for each outage. */
 export class OutageMonitor {
   #isDown = false;
   #warnedAt: number[] = [];
 
   constructor(
-    private readonly code: 'keys_unavailable' | 'store_unavailable',
+    private readonly code: 'keys_unavailable' | 'store_unavailable' | 'lookup_unavailable',
     private readonly message?: string,
   ) {}
 

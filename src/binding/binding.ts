@@ -101,12 +101,18 @@ export function createBindingCheck(
 
 /**
  * The check for a guard with neither `dpop` nor `certificate`. A bound token in a request passes
- * with a warning, but a bound token that is given to `verifyToken` is refused.
+ * with a warning, but not if it is opaque, or is given to `verifyToken`.
  */
 export function createBindingWarning(): BindingCheck {
   const warn = warningOnce('binding_unchecked');
-  return ({ claims }, { source }) => {
-    if (claims.cnf === undefined) return;
+  return (parsed, { source }) => {
+    if (parsed.claims.cnf === undefined) return;
+    if (parsed.isOpaque) {
+      throw notProven(
+        'The token is bound to its sender (it has a "cnf"), which this guard cannot check. Set ' +
+          '`dpop` or `certificate`.',
+      );
+    }
     if (source === 'headers') throw notProven(HEADERS_ALONE);
     if (source === 'given') {
       throw notProven(

@@ -5,6 +5,7 @@ import { andThen, attempt, type MaybePromise } from '../base/maybe-async';
 import { isObject, typeName } from '../base/values';
 import { OutageMonitor, reasonOf } from '../base/warnings';
 import { RequestNote } from '../http/request-state';
+import { observeCall } from '../stores/observed';
 import { hasOnce } from '../stores/once';
 import { BUILT_IN_STORES, type SessionStore } from '../stores/store';
 import { badProof, CLOCK_SKEW } from './refusals';
@@ -64,9 +65,10 @@ export class UsedProofs {
   }
 
   #ask(id: string, seconds: number, request: object): MaybePromise<boolean> {
+    // The expiry uses Date.now(), since a store ignores the guard's `now` option.
+    const expiresAt = Math.ceil(Date.now() + seconds * 1000);
     return attempt(
-      // The expiry uses Date.now(), since a store ignores the guard's `now` option.
-      () => andThen(this.#store.once(id, Math.ceil(Date.now() + seconds * 1000)), requireBoolean),
+      () => observeCall('once', () => andThen(this.#store.once(id, expiresAt), requireBoolean)),
       (isFirst) => {
         this.#monitor.succeeded();
         return isFirst;

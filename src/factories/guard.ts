@@ -1,17 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FastifyRequestLike } from '../adapters/node/fastify-outgoing';
-import { answerUnhandled, runOnNode, toMiddleware } from '../adapters/node/middleware';
+import { answerUnhandled, runOnNode, toMiddleware, toRoute } from '../adapters/node/middleware';
 import { ConfigError } from '../base/errors';
 import { fetchGlobal } from '../base/fetch-globals';
 import { callback, checkOptions, isFunction } from '../base/option-checks';
 import { isObject, typeName } from '../base/values';
 import { findContext, isRefused, type AuthContext, type Pass } from '../guard/context';
+import { forwardAuthRoute, type ForwardAuthOptions } from '../guard/forward-auth/forward-auth';
 import { createGuardCore, type GuardCore } from '../guard/guard';
 import { carrying } from '../guard/mounting';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
 import { resolveGuardOptions, type GuardSettings } from '../guard/settings';
 import { Watch } from '../guard/watch';
-import type { Middleware, Next } from '../http/callbacks';
+import type { Middleware, Next, RouteHandler } from '../http/callbacks';
 import { whenClosed, type Connection } from '../http/connections';
 import { NO_RESPONSE } from '../http/exchange';
 import {
@@ -88,6 +89,14 @@ export interface Guard<T = Claims, Anonymous = never, User = unknown> {
    */
   metadata: Middleware;
   /**
+   * Makes the route that a reverse proxy, such as nginx, Traefik or Caddy, asks before it passes a
+   * request on to another service. The route judges the request that the proxy describes in the
+   * headers `X-Forwarded-Method`, `-Uri`, `-Host` and `-Proto`. It answers 200 if the guard and any
+   * route rules that you give after the options let that request in.
+   * @see docs/guides/forward-auth.md
+   */
+  forwardAuth(options?: ForwardAuthOptions, ...rules: Middleware[]): RouteHandler;
+  /**
    * Puts the guard in front of a plain `node:http` handler, and returns a listener for
    * `createServer`. The handler runs only for requests that the guard lets in. `wrap` does not
    * catch your handler's errors, which can end the process, so catch them inside the handler.
@@ -117,7 +126,7 @@ function toResult<T, User>({ verified, token, user }: Pass): VerifiedUser<T, Use
 }
 
 function signalFor(guard: GuardSettings, context: AuthContext, connection: unknown): AbortSignal {
-  const [{ verified }, { request, outgoing }] = [context, context.exchange];
+  const [{ verified, token }, { request, outgoing }] = [context, context.exchange];
   // An anonymous request has nothing to lose.
   if (!verified) return new (fetchGlobal('AbortController'))().signal;
   const isConnection =
@@ -131,7 +140,7 @@ function signalFor(guard: GuardSettings, context: AuthContext, connection: unkno
     if (isConnection) whenClosed(connection as Connection, listener);
     else (outgoing === NO_RESPONSE ? outgoingOfRequest(request) : outgoing).onClose(listener);
   };
-  return new Watch(guard, verified, request, onClose).signal;
+  return new Watch(guard, { verified, token }, request, onClose).signal;
 }
 
 export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, User> {
@@ -140,7 +149,9 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
     runOnNode(hasResponse ? core.handle : core.handleWithoutResponse, req, res, next);
   };
   const methods: Pick<Guard<T, never, User>, keyof Guard> = {
-    metadata: toMiddleware(core.serveMetadata),
+    metadata: toMiddleware('metadata', core.serveMetadata),
+    forwardAuth: (options = {}, ...rules) =>
+      toRoute('forwardAuth', forwardAuthRoute(core, options, rules), { isForwardAuth: true }),
     claims: (req) => contextOf(core, 'guard.claims', req).verified?.claims as T,
     user(req) {
       if (core.settings.loadUser) return contextOf(core, 'guard.user', req).user as User;
@@ -178,7 +189,7 @@ export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, Use
         });
     },
   };
-  return carrying(Object.assign(guard, methods), { handle: core.handle, guard: core });
+  return carrying('guard', Object.assign(guard, methods), { handle: core.handle, guard: core });
 }
 
 /**

@@ -20,7 +20,7 @@ export type RouteRule = {
   method(req: IncomingMessage | Request, res: ServerResponse | undefined, next: Next): void;
 }['method'];
 
-function toRule(handler: Handler): RouteRule {
+function toRule(name: string, handler: Handler): RouteRule {
   // The guard's `errorHandler` needs a response. Without one, `next` gets the refusal.
   const withoutResponse: Handler = (exchange) =>
     andThen(handler(exchange), (answer) => answer && { ...answer, errorHandler: undefined });
@@ -30,7 +30,7 @@ function toRule(handler: Handler): RouteRule {
     if (!isFunction(next)) checkIsResponse(res);
     runOnNode(res ? handler : withoutResponse, inNodeShape(req), res as ServerResponse, next);
   };
-  return carrying(rule, { handle: handler, isRule: true });
+  return carrying(name, rule, { handle: handler, isRule: true });
 }
 
 /**
@@ -44,7 +44,7 @@ function toRule(handler: Handler): RouteRule {
  * ```
  */
 export function requireClaims(rule: Rule): RouteRule {
-  return toRule(claimsRule(rule));
+  return toRule('requireClaims', claimsRule(rule));
 }
 
 /**
@@ -58,7 +58,7 @@ export function requireClaims(rule: Rule): RouteRule {
  * ```
  */
 export function requireScopes(...scopes: string[]): RouteRule {
-  return toRule(scopeRule('requireScopes', scopes, checkAllScopes));
+  return toRule('requireScopes', scopeRule('requireScopes', scopes, checkAllScopes));
 }
 
 /**
@@ -72,7 +72,7 @@ export function requireScopes(...scopes: string[]): RouteRule {
  * ```
  */
 export function requireAnyScope(...scopes: string[]): RouteRule {
-  return toRule(scopeRule('requireAnyScope', scopes, checkAnyScope));
+  return toRule('requireAnyScope', scopeRule('requireAnyScope', scopes, checkAnyScope));
 }
 
 /**
@@ -88,5 +88,5 @@ export function requireAnyScope(...scopes: string[]): RouteRule {
  * @see docs/guides/step-up.md
  */
 export function requireAuthentication(options: AuthenticationOptions): RouteRule {
-  return toRule(stepUpRule(options));
+  return toRule('requireAuthentication', stepUpRule(options));
 }

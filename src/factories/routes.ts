@@ -21,7 +21,7 @@ import { jwksRoute, type JwksEndpointOptions } from '../http/jwks-endpoint';
  * ```
  */
 export function authenticate<User>(options: AuthenticateOptions<User>): RouteHandler {
-  return toRoute(loginRoute(options));
+  return toRoute('authenticate', loginRoute(options));
 }
 
 /**
@@ -36,5 +36,5 @@ export function authenticate<User>(options: AuthenticateOptions<User>): RouteHan
  * ```
  */
 export function jwksEndpoint(options: JwksEndpointOptions): RouteHandler {
-  return toRoute(jwksRoute(options));
+  return toRoute('jwksEndpoint', jwksRoute(options));
 }

@@ -57,7 +57,8 @@ export interface Sessions<User = unknown, Own = unknown> {
    * Middleware that stops another site from logging a browser in (login CSRF). Put it before each
    * of your routes that calls `sessions.start`. It answers 403 `cross_origin` to a request from
    * another origin, unless `cookies.trustedOrigins` lists that origin. It lets ordinary GET
-   * requests through, so call `sessions.start` only from a POST route.
+   * requests through, so call `sessions.start` only from a POST route, or from an OAuth callback
+   * that checks `state`.
    * @see docs/reference/extractors.md#other-origins
    */
   sameOrigin: Middleware;

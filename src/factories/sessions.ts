@@ -99,10 +99,10 @@ function toSessions(options: SessionOptions<unknown>): Sessions {
   }
 
   const sessions: Sessions = {
-    login: toRoute(handlers.login),
-    refresh: toRoute(handlers.refresh),
-    logout: toRoute(handlers.logout),
-    sameOrigin: carrying(sameOrigin, { handle: handlers.sameOrigin }),
+    login: toRoute('login', handlers.login),
+    refresh: toRoute('refresh', handlers.refresh),
+    logout: toRoute('logout', handlers.logout),
+    sameOrigin: carrying('sameOrigin', sameOrigin, { handle: handlers.sameOrigin }),
     middleware: <T, Loaded>(given: SessionGuardOptions<T, Loaded> = {}) =>
       toGuard<T, Loaded>(createSessionGuard(core, given)),
     async identify(req) {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { isRefusal, JwtError } from '../base/errors';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../base/maybe-async';
-import { typeName } from '../base/values';
+import { isObject, typeName } from '../base/values';
 import type { Presentation } from '../binding/binding';
 import { noContent } from '../http/answers';
 import { refuseNonUser } from '../http/callbacks';
@@ -9,11 +9,13 @@ import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
 import { isOutdatedToken } from '../logins/login-check';
 import { checkSize } from '../token/compact';
 import { refuseRevoked } from '../token/verify/callbacks';
+import type { VerifyOpaque } from '../token/verify/opaque';
 import type { Verified } from '../token/verify/verify-token';
 import { addContext, hasAttached, type Pass } from './context';
+import { DECISIONS, describeDecision } from './decisions';
 import { extractToken } from './extractors';
 import { announceRefusal, explainMissingToken, explainRefusedToken, refuse } from './refusals';
-import { checkAllScopes } from './route-rules';
+import { checkAllScopes, grantedScopes, toScopes } from './route-rules';
 import { KEY_CODES, type GuardSettings, type RefusedToken } from './settings';
 
 // The order in which a request is checked. A step refuses by throwing; `end` skips the rest.
@@ -28,12 +30,18 @@ export const MIDDLEWARE_STEPS: Steps = [
   admitAnonymous,
   requireToken,
   proveBinding,
+  grantScopes,
   checkScopes,
   loadUser,
 ];
 
 /** For a socket, whose path and method say nothing about what it may do. */
 export const SOCKET_STEPS: Steps = without(MIDDLEWARE_STEPS, [publicRoute, preflight]);
+
+/** For a proxy's question, to which the 204 for an OPTIONS request would mean yes. */
+export function forwardedSteps({ onOptions }: GuardSettings): Steps {
+  return without(MIDDLEWARE_STEPS, [onOptions === 'respond' && preflight]);
+}
 
 /** For a caller that asks for a token's claims: nothing is public, renewed or anonymous. */
 export const CALL_STEPS: Steps = without(SOCKET_STEPS, [renewCookies, admitAnonymous]);
@@ -55,6 +63,7 @@ export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
     !guard.logins && checkLogin,
     !guard.cookies && renewCookies,
     !guard.credentialsOptional && admitAnonymous,
+    !guard.scopesOf && grantScopes,
     !guard.scopes && checkScopes,
     !guard.loadUser && loadUser,
   ]);
@@ -63,20 +72,23 @@ export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
     return attempt(
       () => runSteps(steps, check, hasEnded),
       admit,
-      (thrown) => (forgive(check, thrown) ? admit(check) : refuse(guard, thrown, exchange)),
+      (thrown) => (forgive(check, thrown) ? admit(check) : turnDown(check, thrown)),
     );
   };
 }
 
 /** Runs the steps for `verifyRequest` and `verifyToken`, which throw a refusal to their caller. */
 export async function checkForCaller(guard: GuardSettings, exchange: Exchange): Promise<Pass> {
+  const check = new RequestCheck(guard, exchange);
   try {
-    const check = await runSteps(CALL_STEPS, new RequestCheck(guard, exchange));
+    await runSteps(CALL_STEPS, check);
     const { verified, token, user } = check as Pass;
     guard.warnOfAudience(verified.parsed);
     await guard.report?.(check.req, check.outcome, check.why);
+    check.publish(check.outcome, check.why);
     return { verified, token, user };
   } catch (thrown) {
+    check.publish('refused', thrown);
     throw await announceRefusal(guard, thrown, exchange);
   }
 }
@@ -99,6 +111,7 @@ class RequestCheck {
   user: unknown;
   readonly req: IncomingMessage;
   readonly outgoing: Outgoing;
+  private readonly toChannel = DECISIONS.begin();
 
   constructor(
     readonly guard: GuardSettings,
@@ -112,6 +125,10 @@ class RequestCheck {
   refuseToken(thrown: unknown): void {
     this.refused = { token: this.renewed ?? (this.token as string), thrown };
     this.verified = undefined;
+  }
+
+  publish(outcome: Outcome | 'refused', why: unknown): void {
+    this.toChannel?.(describeDecision('guard', outcome, this.verified, why));
   }
 
   /** Ends the check with no claims, even if the token verified before a later step failed. */
@@ -158,7 +175,7 @@ function verify(check: RequestCheck): MaybePromise<void> {
   const token = check.renewed ?? check.token;
   if (token === undefined) return;
   return attempt(
-    () => check.guard.verifyToken(token, check.req),
+    () => verifierFor(token, check)(token, check.req),
     (verified) => {
       check.verified = verified;
     },
@@ -166,10 +183,20 @@ function verify(check: RequestCheck): MaybePromise<void> {
   );
 }
 
+/** Picks the one verifier that a token gets. Whatever is in a session cookie is taken for a JWT. */
+function verifierFor(token: string, { guard, req }: RequestCheck): VerifyOpaque {
+  const { verifyJwt, opaque, cookies } = guard;
+  if (!opaque) return verifyJwt as VerifyOpaque;
+  if (!verifyJwt) return opaque.verify;
+  const isJwt =
+    opaque.isJwt(token) || (isObject(req.headers) && cookies?.isFromCookies(token, req));
+  return isJwt ? verifyJwt : opaque.verify;
+}
+
 /** Asks whether the token's login is still alive. */
 function checkLogin(check: RequestCheck): MaybePromise<void> {
   const [{ req, verified }, { logins }] = [check, check.guard];
-  if (!verified || !logins) return;
+  if (!verified || !logins || verified.parsed.isOpaque) return;
   const { parsed } = verified;
   return attempt(
     () =>
@@ -210,8 +237,16 @@ function proveBinding(check: RequestCheck): MaybePromise<void> {
   return check.guard.checkBinding?.((check.verified as Verified).parsed, check);
 }
 
+/** Asks `scopesOf` now, before the app can change the claims through `req.user`. */
+function grantScopes({ guard, verified }: RequestCheck): MaybePromise<void> {
+  if (!guard.scopesOf || !verified) return;
+  return andThen(guard.scopesOf(verified.claims), (scopes) => {
+    verified.scopes = toScopes(scopes);
+  });
+}
+
 function checkScopes({ guard, verified }: RequestCheck): void {
-  if (guard.scopes) checkAllScopes((verified as Verified).parsed.claims, guard.scopes);
+  if (guard.scopes) checkAllScopes(grantedScopes(verified as Verified), guard.scopes);
 }
 
 function loadUser(check: RequestCheck): MaybePromise<void> {
@@ -274,13 +309,18 @@ function detachUser(check: RequestCheck): void {
 
 /** Reports a request that was not refused, and lets it go on unless `debug` fails. */
 function admit(check: RequestCheck): MaybePromise<Answer | undefined> {
-  const { guard, req, exchange, outcome, why } = check;
+  const { guard, req, outcome, why } = check;
   if (!guard.report) return attach(check);
   return attempt(
     () => guard.report?.(req, outcome, why),
     () => attach(check),
-    (thrown) => refuse(guard, thrown, exchange),
+    (thrown) => turnDown(check, thrown),
   );
+}
+
+function turnDown(check: RequestCheck, thrown: unknown): MaybePromise<Answer> {
+  check.publish('refused', thrown);
+  return refuse(check.guard, thrown, check.exchange);
 }
 
 function attach(check: RequestCheck): Answer | undefined {
@@ -291,6 +331,7 @@ function attach(check: RequestCheck): Answer | undefined {
     if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
   }
   addContext(guard, check);
+  check.publish(outcome, check.why);
   return outcome === 'answered' ? noContent() : undefined;
 }
 

@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import type { Callback, MaybePromise } from '../base/maybe-async';
-import { printable, withoutTokens } from '../base/text';
+import { printable, withoutToken, withoutTokens } from '../base/text';
 import { reasonOf } from '../base/warnings';
+import { RequestNote } from '../http/request-state';
 import { pathOf } from '../http/requests';
 
 /**
@@ -40,6 +41,9 @@ export type Report = (
 
 const MAX_PATH_LENGTH = 200;
 
+/** The request's opaque token, which a report must be told to hide. */
+export const opaqueTokenOf = new RequestNote<string>();
+
 function print({ outcome, method, path, code, detail }: DebugEvent): void {
   console.error(`jwtgate: ${method} ${path} ${outcome}${code ? ` (${code})` : ''}: ${detail}`);
 }
@@ -50,14 +54,16 @@ export function createReport(debug: DebugOption = false): Report | undefined {
   return (req, outcome, why) => {
     const error = why instanceof JwtError ? why : undefined;
     const isSentence = outcome !== 'refused' && typeof why === 'string';
+    const hide = (text: string): string =>
+      withoutTokens(withoutToken(text, opaqueTokenOf.get(req)));
     // Hides anything in the path that looks like base64 JSON, since a link may carry a token there.
-    const path = withoutTokens(pathOf(req)).replace(/e[wy][\w%.=+-]{20,}/g, '[token]');
+    const path = hide(pathOf(req)).replace(/e[wy][\w%.=+-]{20,}/g, '[token]');
     return listener({
       outcome,
       method: String(req.method),
       path: printable(path.slice(0, MAX_PATH_LENGTH)),
       code: error?.code,
-      detail: printable(withoutTokens(error?.detail ?? (isSentence ? why : reasonOf(why)))),
+      detail: printable(hide(error?.detail ?? (isSentence ? why : reasonOf(why)))),
     });
   };
 }

@@ -5,6 +5,7 @@ import {
   CALL_STEPS,
   checkForCaller,
   createHandler,
+  forwardedSteps,
   MIDDLEWARE_STEPS,
   SOCKET_STEPS,
 } from './check-request';
@@ -18,6 +19,8 @@ export interface GuardCore {
   /** For middleware that the app calls with no response. It checks as `verifyRequest` does. */
   handleWithoutResponse: Handler;
   handleSocket: Handler;
+  /** For the request that a reverse proxy describes. It never answers, except to refuse. */
+  handleForwarded: Handler;
   serveMetadata: Handler;
   verifyRequest: (exchange: Exchange) => Promise<Pass>;
   verifyToken: (token: unknown, request: IncomingMessage) => Promise<Pass>;
@@ -40,6 +43,7 @@ export function createGuardCore(settings: GuardSettings): GuardCore {
     handle: servingMetadata(settings, createHandler(settings, MIDDLEWARE_STEPS)),
     handleWithoutResponse: servingMetadata(settings, createHandler(settings, CALL_STEPS)),
     handleSocket: createHandler(settings, SOCKET_STEPS),
+    handleForwarded: createHandler(settings, forwardedSteps(settings)),
     serveMetadata: settings.metadata?.serve ?? withoutMetadata,
     async verifyRequest(exchange) {
       const call = ++calls;

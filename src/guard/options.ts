@@ -10,6 +10,7 @@ import type { CertificateOptions, DpopOptions } from '../binding/options';
 import type { ErrorHandler, Extractor } from '../http/callbacks';
 import { realmCheck } from '../http/challenge';
 import type { Claims } from '../token/types';
+import type { OpaqueLookup } from '../token/verify/opaque';
 import { VERIFIER_CHECKS, type VerifierOptions } from '../token/verify/options';
 import type { DebugOption } from './debug';
 import { extractorCheck } from './extractors';
@@ -33,6 +34,23 @@ export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierO
    * @see docs/reference/extractors.md
    */
   extractor?: OneOrMany<Extractor>;
+  /**
+   * A function `(token, req)` that finds the claims of a token that is not a JWT, such as an API
+   * key. It returns a plain object of claims to accept the token, and `null` to refuse it. To ask an
+   * OAuth provider, use {@link introspect}. A guard with `opaque` and no `key` sends every token to
+   * the function.
+   * @defaultValue none
+   * @see docs/reference/opaque-tokens.md
+   */
+  opaque?: OpaqueLookup;
+  /**
+   * A function `(claims)` that returns the list of scopes that a token grants. The guard calls it
+   * for each token that passes. `requireScopes`, `requireAnyScope` and `mcpAuth` then use that list
+   * in place of the token's `scope` or `scp` claim.
+   * @defaultValue the `scope` claim, or else `scp`
+   * @see docs/guides/scopes-and-roles.md#change-what-a-token-grants
+   */
+  scopesOf?: Callback<[claims: T], readonly string[] | undefined>;
   /**
    * A function `(claims, req)` that finds the user, called on each request whose token has passed
    * every other check. The guard puts the user on `req.user` in place of the claims. If the
@@ -140,6 +158,8 @@ const userPropertyCheck: Check = (value, name) => {
 export const MIDDLEWARE_CHECKS: OptionChecks<MiddlewareOptions> = {
   ...VERIFIER_CHECKS,
   extractor: extractorCheck,
+  opaque: callback,
+  scopesOf: callback,
   loadUser: callback,
   userProperty: userPropertyCheck,
   credentialsOptional: oneOf(true, false, 'ignoreInvalid'),

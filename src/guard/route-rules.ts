@@ -7,10 +7,11 @@ import { isText, own } from '../base/values';
 import { DEFAULT_REALM, isWord, type Demands } from '../http/challenge';
 import type { Answer, Handler } from '../http/exchange';
 import { checkRule, checkSome, membersOfClaim } from '../token/claim-rules';
-import type { ParsedToken } from '../token/parsed-token';
 import type { Rule } from '../token/types';
 import { explainAnswer } from '../token/verify/callbacks';
+import type { Verified } from '../token/verify/verify-token';
 import { findContext, isRefused, type AuthContext, type RuleSettings } from './context';
+import { DECISIONS, describeDecision } from './decisions';
 import { refuse } from './refusals';
 
 function explainNoPass(context: AuthContext | undefined): string {
@@ -22,20 +23,27 @@ function explainNoPass(context: AuthContext | undefined): string {
 
 /** Makes a route rule from a check. It trusts only the nearest guard's record, never `req.user`. */
 export function behindGuard(
-  check: (parsed: ParsedToken, req: IncomingMessage, guard: RuleSettings) => MaybePromise<void>,
+  check: (verified: Verified, req: IncomingMessage, guard: RuleSettings) => MaybePromise<void>,
   demands?: Demands,
 ): Handler {
   return (exchange) => {
+    const publish = DECISIONS.begin();
     const context = findContext(exchange.part ?? exchange.request);
     const { verified, guard } = context ?? {};
     const run = (): MaybePromise<void> => {
-      if (verified) return check(verified.parsed, exchange.request, guard as RuleSettings);
+      if (verified) return check(verified, exchange.request, guard as RuleSettings);
       throw new JwtError('token_missing', { detail: explainNoPass(context) });
     };
     return attempt<unknown, Answer | undefined>(
       run,
-      () => undefined,
-      (thrown) => refuse(guard ?? { realm: DEFAULT_REALM }, thrown, exchange, verified && demands),
+      () => {
+        publish?.(describeDecision('rule', 'passed', verified));
+        return undefined;
+      },
+      (thrown) => {
+        publish?.(describeDecision('rule', 'refused', verified, thrown));
+        return refuse(guard ?? { realm: DEFAULT_REALM }, thrown, exchange, verified && demands);
+      },
     );
   };
 }
@@ -43,7 +51,7 @@ export function behindGuard(
 export function claimsRule(rule: Rule): Handler {
   refuseUncalled('requireClaims', rule);
   checkRule(rule, 'rule');
-  return behindGuard((parsed, req) =>
+  return behindGuard(({ parsed }, req) =>
     andThen(rule(parsed.copyClaims(), req), (answer: unknown) => {
       if (answer === true) return;
       throw new JwtError('forbidden', { detail: explainAnswer('The rule', answer) });
@@ -51,9 +59,13 @@ export function claimsRule(rule: Rule): Handler {
   );
 }
 
-/** The scopes that a token was granted. */
-export function scopesOf(claims: object): string[] {
-  return membersOfClaim(own(claims, 'scope') ?? own(claims, 'scp')).filter(isText);
+/** Reads a list of scopes, or a text with spaces between them. Anything else grants none. */
+export function toScopes(value: unknown): string[] {
+  return membersOfClaim(value).filter(isText);
+}
+
+export function grantedScopes({ scopes, parsed: { claims } }: Verified): readonly string[] {
+  return scopes ?? toScopes(own(claims, 'scope') ?? own(claims, 'scp'));
 }
 
 function insufficientScope(fault: string, granted: readonly string[]): JwtError {
@@ -61,14 +73,12 @@ function insufficientScope(fault: string, granted: readonly string[]): JwtError 
   return new JwtError('insufficient_scope', { detail });
 }
 
-export function checkAllScopes(claims: object, scopes: readonly string[]): void {
-  const granted = scopesOf(claims);
+export function checkAllScopes(granted: readonly string[], scopes: readonly string[]): void {
   const missing = scopes.filter((scope) => !granted.includes(scope));
   if (missing.length > 0) throw insufficientScope(`lacks ${quote(missing)}`, granted);
 }
 
-export function checkAnyScope(claims: object, scopes: readonly string[]): void {
-  const granted = scopesOf(claims);
+export function checkAnyScope(granted: readonly string[], scopes: readonly string[]): void {
   if (scopes.some((scope) => granted.includes(scope))) return;
   throw insufficientScope(`needs one of ${quote(scopes)}`, granted);
 }
@@ -81,5 +91,5 @@ export function scopeRule(owner: string, scopes: string[], check: typeof checkAl
       `Give each scope as an argument of its own, in ASCII with no spaces: ${owner}('a', 'b').`,
     );
   }
-  return behindGuard(({ claims }) => check(claims, scopes), { scopes });
+  return behindGuard((verified) => check(grantedScopes(verified), scopes), { scopes });
 }

@@ -20,6 +20,7 @@ import type { RuleSettings } from './context';
 import { createReport } from './debug';
 import { fromAuthHeader } from './extractors';
 import { createMetadata, type Metadata } from './metadata';
+import { createOpaqueTokens, hasOnlyOpaque, type OpaqueTokens } from './opaque-tokens';
 import type { MiddlewareOptions } from './options';
 import { createPublicTest } from './public-routes';
 
@@ -71,7 +72,10 @@ export interface GuardSettings extends RuleSettings {
   onOptions: NonNullable<MiddlewareOptions['onOptions']>;
   extractors: readonly Extractor[];
   hasOwnExtractors: boolean;
-  verifyToken: VerifyToken;
+  /** Unset if every token goes to `opaque`. */
+  verifyJwt: VerifyToken | undefined;
+  opaque: OpaqueTokens | undefined;
+  scopesOf: MiddlewareOptions<unknown>['scopesOf'];
   warnOfAudience: AudienceWarning;
   logins?: GuardLogins;
   cookies?: CookieSession | undefined;
@@ -109,6 +113,7 @@ export function resolveGuardOptions(
     certificate,
     resource,
     loadUser,
+    scopesOf,
     credentialsOptional = false,
     userProperty = 'user',
     realm = DEFAULT_REALM,
@@ -120,8 +125,11 @@ export function resolveGuardOptions(
   const extractors = extractorsOf({ extractor, dpop: dpopOption });
   const dpop = dpopOption ? createDpop(dpopOption, clock) : undefined;
   const accepted = { extractors, dpop, hasCertificates: Boolean(certificate) };
+  const isOpaqueOnly = hasOnlyOpaque(options);
   return {
-    verifyToken: createTokenVerifier(verifierOptions),
+    verifyJwt: isOpaqueOnly ? undefined : createTokenVerifier(verifierOptions),
+    opaque: createOpaqueTokens(options),
+    scopesOf,
     warnOfAudience: createAudienceWarning(),
     isPublic: except === undefined ? undefined : createPublicTest(except),
     onOptions,

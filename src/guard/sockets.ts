@@ -63,9 +63,10 @@ async function enter(
     ...(token ? { token } : {}),
   };
   await pass(guard.handleSocket, exchange);
-  const { verified, user } = latestContext(request) as AuthContext;
+  const { verified, token: passed, user } = latestContext(request) as AuthContext;
   const onClose = (listener: () => void): void => whenClosed(connection, listener);
-  const watch = verified && new Watch(guard.settings, verified, request, onClose);
+  const watch =
+    verified && new Watch(guard.settings, { verified, token: passed }, request, onClose);
   return { exchange, verified, user, watch };
 }
 

@@ -67,7 +67,7 @@ function timeOfAuthentication(
   }
   throw insufficient(
     `The token's "auth_time" must be a time in seconds, but is ${typeName(claimed)}. ` +
-      'The claim may be absent only behind a session guard that checks the store.',
+      'The claim may be absent only from the token of a login, behind a session guard that checks the store.',
   );
 }
 
@@ -88,10 +88,10 @@ export function stepUpRule(options: AuthenticationOptions): Handler {
     throw new ConfigError('requireAuthentication needs the option `maxAge` or `acr`.');
   }
   return behindGuard(
-    ({ claims }, _req, { clock, findLoginTime }) => {
+    ({ parsed: { claims, isOpaque } }, _req, { clock, findLoginTime }) => {
       if (accepted) checkLevel(own(claims, 'acr'), accepted);
       if (maxAge === undefined) return;
-      return andThen(findLoginTime?.(claims), (loginTime) => {
+      return andThen(isOpaque ? undefined : findLoginTime?.(claims), (loginTime) => {
         const now = Math.floor(clock() / 1000);
         checkAge(timeOfAuthentication(own(claims, 'auth_time'), loginTime, now), now, maxAge);
       });

@@ -3,10 +3,13 @@ import { JwtError } from '../base/errors';
 import { fetchGlobal } from '../base/fetch-globals';
 import { reasonOf } from '../base/warnings';
 import type { Outgoing } from '../http/exchange';
+import { haveSameClaims } from '../logins/access-tokens';
 import type { LoginWatch } from '../logins/login-watch';
 import { refuseRevoked } from '../token/verify/callbacks';
 import type { Verified } from '../token/verify/verify-token';
 import { findUser } from './check-request';
+import type { AuthContext } from './context';
+import type { OpaqueTokens } from './opaque-tokens';
 import type { GuardSettings } from './settings';
 
 const PERIOD_MS = 30_000;
@@ -38,14 +41,18 @@ export class Watch {
   /** The periodic check that has not ended yet. */
   #pending: Promise<void> | undefined;
   #isStopped = false;
+  #verified: Verified;
+  readonly #token: string | undefined;
 
   constructor(
     private readonly guard: GuardSettings,
-    private readonly verified: Verified,
+    { verified, token }: Pick<AuthContext, 'token'> & { verified: Verified },
     private readonly req: IncomingMessage,
     onClose: Outgoing['onClose'],
   ) {
-    this.#login = guard.logins?.watch(verified.parsed.claims, req, (ended) =>
+    [this.#verified, this.#token] = [verified, token];
+    const logins = verified.parsed.isOpaque ? undefined : guard.logins;
+    this.#login = logins?.watch(verified.parsed.claims, req, (ended) =>
       ended ? this.#abort(ended) : this.#checkLogin(),
     );
     this.#period = inBackground(setInterval(() => this.#onPeriod(), PERIOD_MS));
@@ -62,14 +69,29 @@ export class Watch {
 
   /** Runs the checks whose result may have changed since the request passed, and gives the user. */
   async check(): Promise<unknown> {
-    const { guard, verified, req } = this;
-    const { isRevoked } = guard.logins ?? verified.policy.callbacks;
-    await this.#login?.check();
-    await refuseRevoked(isRevoked, verified.parsed, req);
-    const user = await findUser(guard, verified, req);
+    await (this.#verified.parsed.isOpaque ? this.#lookUpAgain() : this.#checkRevocation());
+    const user = await findUser(this.guard, this.#verified, this.req);
     this.#checkExpiry();
     this.signal.throwIfAborted();
     return user;
+  }
+
+  async #checkRevocation(): Promise<void> {
+    const { parsed, policy } = this.#verified;
+    const { isRevoked } = this.guard.logins ?? policy.callbacks;
+    await this.#login?.check();
+    await refuseRevoked(isRevoked, parsed, this.req);
+  }
+
+  /** The route's rules do not run again, so a token whose claims have changed must reconnect. */
+  async #lookUpAgain(): Promise<void> {
+    const { verify } = this.guard.opaque as OpaqueTokens;
+    const latest = await verify(this.#token as string, this.req);
+    if (!haveSameClaims(latest.parsed.claims, this.#verified.parsed.claims)) {
+      const detail = "The token's claims have changed since the connection was opened.";
+      throw new JwtError('token_expired', { detail });
+    }
+    this.#verified = latest;
   }
 
   #checkLogin(): void {
@@ -104,7 +126,7 @@ export class Watch {
   #checkExpiry(): void {
     clearTimeout(this.#expiry);
     if (this.#isStopped || this.#login?.outlivesToken) return;
-    const { policy, parsed } = this.verified;
+    const { policy, parsed } = this.#verified;
     const left = policy.expiryOf(parsed.claims) * 1000 - this.guard.clock();
     // A later expiry waits for the next period, so that most connections hold only one timer.
     if (left > PERIOD_MS) return;

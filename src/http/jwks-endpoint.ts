@@ -1,9 +1,14 @@
-import { ConfigError } from '../base/errors';
+import type { IncomingMessage } from 'node:http';
+import { ConfigError, JwtError } from '../base/errors';
+import { andThen, type Callback, type MaybePromise } from '../base/maybe-async';
 import { checkedWhenRead, checkOptions, flag, type OptionChecks } from '../base/option-checks';
 import { toList, type OneOrMany } from '../base/values';
 import { algorithmNamed, type AlgorithmName } from '../keys/algorithms/signing';
-import { toPublicJwks } from '../keys/public-jwks';
-import type { KeyInput } from '../keys/types';
+import { watchGetter } from '../keys/key-getter';
+import { collectKeys } from '../keys/key-set';
+import { publicHalves, toPublicJwks } from '../keys/public-jwks';
+import { createCachedKeyReader } from '../keys/read/key-cache';
+import type { KeyInput, KeyUse } from '../keys/types';
 import { publicJson, refusing, requireMethod } from './answers';
 import type { Handler } from './exchange';
 
@@ -11,10 +16,11 @@ import type { Handler } from './exchange';
 export interface JwksEndpointOptions {
   /**
    * The key to publish, or a list of keys. You may give private keys, because the route publishes
-   * only their public halves. A function or a remote key set throws a `ConfigError`.
+   * only their public halves. `key` may also be a function `(req)`, which the route calls on each
+   * request for the current keys. A remote key set throws a `ConfigError`.
    * @see docs/reference/keys.md#key-pairs
    */
-  key: OneOrMany<KeyInput>;
+  key: OneOrMany<KeyInput> | Callback<[req: IncomingMessage], OneOrMany<KeyInput>>;
   /**
    * The algorithm that the keys sign with, or a list of algorithms.
    * @see docs/reference/keys.md#algorithms
@@ -34,6 +40,29 @@ const CHECKS: OptionChecks<JwksEndpointOptions> = {
   allowWeakKey: flag,
 };
 
+/** Makes the function that gives the key set as JSON. Fixed keys are read once, at start-up. */
+function createDocument(
+  key: JwksEndpointOptions['key'],
+  use: KeyUse,
+): (req: IncomingMessage) => MaybePromise<string> {
+  if (typeof key !== 'function') {
+    const body = JSON.stringify(toPublicJwks(key, use));
+    return () => body;
+  }
+  const [ask, readOne] = [watchGetter(), createCachedKeyReader(use)];
+  const read = (returned: unknown): string =>
+    JSON.stringify(publicHalves(collectKeys(toList(returned).filter(Boolean), readOne), use));
+  return (req) =>
+    andThen(
+      ask(() => key(req), read),
+      (body) => {
+        if (body !== undefined) return body;
+        // An empty key set would make other services drop the keys that they have.
+        throw new JwtError('keys_unavailable', { detail: 'The key getter returned nothing.' });
+      },
+    );
+}
+
 export function jwksRoute(options: JwksEndpointOptions): Handler {
   checkOptions('jwksEndpoint', options, CHECKS, ['algorithm']);
   const { key, allowWeakKey } = options;
@@ -43,10 +72,10 @@ export function jwksRoute(options: JwksEndpointOptions): Handler {
       "`algorithm` is an empty list. Name what the keys sign with, such as 'ES256'.",
     );
   }
-  const body = JSON.stringify(toPublicJwks(key, { purpose: 'verify', algorithms, allowWeakKey }));
+  const documentFor = createDocument(key, { purpose: 'verify', algorithms, allowWeakKey });
 
   return refusing({}, (exchange) => {
     requireMethod(exchange.request, 'GET', 'HEAD');
-    return publicJson(exchange, body);
+    return andThen(documentFor(exchange.request), (body) => publicJson(exchange, body));
   });
 }

@@ -45,7 +45,7 @@ export class ClaimsSchema {
   async checkRefreshed(claims: Claims): Promise<Claims> {
     if (!this.custom) return claims;
     return this.#apply(claims, (detail, cause) => {
-      this.#warnOfRefusal(`A refresh was refused, so its user must log in again. ${detail}`);
+      this.#warnOfRefusal(`A refresh was refused, so its user is asked to log in again. ${detail}`);
       return new JwtError('refresh_invalid', { detail, cause });
     });
   }

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { Channel } from '../base/channels';
 import { JwtError, type JwtErrorCode } from '../base/errors';
 import { withoutUndefined } from '../base/values';
 import { notify } from '../base/warnings';
@@ -23,7 +24,7 @@ export interface LoginEvent {
   /** The login's id. It is absent for `'login_failed'`, and in every event of `authenticate`. */
   sid?: string | undefined;
   /**
-   * The identity that the client posted to log in, such as an email address. The client chooses
+   * The identity that the client posted to log in, such as an e-mail address. The client chooses
    * this text, so escape it before you display it.
    */
   identity?: string | undefined;
@@ -41,7 +42,42 @@ export interface LoginEvent {
   req?: IncomingMessage | undefined;
 }
 
+/** A message of the diagnostics channel `jwtgate:login`: one event of a login. It names nobody. */
+export interface LoginMessage {
+  /** What happened: the `type` of the {@link LoginEvent}. */
+  outcome: LoginEvent['type'];
+  /** For `'login_failed'`, the code of the `JwtError`, if there was one. */
+  code: JwtErrorCode | undefined;
+  /** How long the login, the refresh or the removal from the store took, in milliseconds. */
+  duration: number;
+}
+
+const EVENTS = new Channel<LoginMessage>('jwtgate:login');
+
 export type Emit = (event: LoginEvent) => void;
+
+/** Tells `onEvent` and the diagnostics channel. No response waits for them, or fails by them. */
+export class LoginEvents {
+  constructor(private readonly onEvent: ((event: LoginEvent) => unknown) | undefined) {}
+
+  get haveListeners(): boolean {
+    return this.onEvent !== undefined || EVENTS.hasSubscribers;
+  }
+
+  /** Call it as the work begins that may end in an event. It gives nothing if nobody listens. */
+  begin(): Emit | undefined {
+    if (!this.haveListeners) return undefined;
+    const [{ onEvent }, publish] = [this, EVENTS.begin()];
+    return (event) => {
+      publish?.({ outcome: event.type, code: event.code });
+      if (!onEvent) return;
+      const { req, ...facts } = withoutUndefined(event);
+      // Not enumerable, so that logging the event does not log the request's password and cookies.
+      const shown = Object.defineProperty(facts, 'req', { value: req });
+      notify('onEvent', () => onEvent(shown));
+    };
+  }
+}
 
 /** What a login has found out so far about who is asking. */
 export type Known = Pick<LoginEvent, 'identity' | 'sub'>;
@@ -60,27 +96,14 @@ export function namesOf({ id, subject, acting }: Named): Pick<LoginEvent, 'sub' 
     : { sub: subject, sid: id };
 }
 
-/** Wraps `onEvent` so that no response waits for it, or fails because of it. */
-export function createEmit(
-  onEvent: ((event: LoginEvent) => unknown) | undefined,
-): Emit | undefined {
-  if (!onEvent) return undefined;
-  return (event) => {
-    const { req, ...facts } = withoutUndefined(event);
-    // Not enumerable, so that logging the event does not log the request's password and cookies.
-    const shown = Object.defineProperty(facts, 'req', { value: req });
-    notify('onEvent', () => onEvent(shown));
-  };
-}
-
 export async function reportingFailure<T>(
-  emit: Emit | undefined,
+  events: LoginEvents,
   req: IncomingMessage,
-  logIn: (known: Known) => Promise<T>,
+  logIn: (known: Known, emit: Emit | undefined) => Promise<T>,
 ): Promise<T> {
-  const known: Known = {};
+  const [known, emit] = [{} as Known, events.begin()];
   try {
-    return await logIn(known);
+    return await logIn(known, emit);
   } catch (thrown) {
     const error = thrown instanceof JwtError ? thrown : undefined;
     emit?.({ type: 'login_failed', ...known, code: error?.code, subcode: error?.subcode, req });

@@ -9,7 +9,7 @@ import type { Claims } from '../token/types';
 import { COUNTER_CLAIM, VERSION_CLAIM, type AccessTokens, type Inherited } from './access-tokens';
 import { Audiences } from './audiences';
 import type { ClaimsSchema } from './claims-schema';
-import { namesOf, type Emit, type Named } from './events';
+import { namesOf, type LoginEvents, type Named } from './events';
 import { ownershipMarks } from './ownership';
 import { belongsTo, maxAccessSeconds, refreshedTimes } from './policy';
 import type { Lifespan, LoginPolicy } from './policy';
@@ -94,7 +94,7 @@ export interface LifecycleParts {
   accessTokens: AccessTokens;
   schema: ClaimsSchema;
   clock: () => number;
-  emit: Emit | undefined;
+  events: LoginEvents;
 }
 
 /** Starts, finds and ends logins. It knows nothing of how their tokens travel. */
@@ -207,8 +207,9 @@ export class LoginLifecycle {
     type: 'logout' | 'revoked' | 'reuse',
     req?: IncomingMessage,
   ): Promise<boolean> {
+    const emit = this.parts.events.begin();
     const isEnded = await this.parts.logins.remove(login.id);
-    if (isEnded) this.parts.emit?.({ type, ...namesOf(login), req });
+    if (isEnded) emit?.({ type, ...namesOf(login), req });
     return isEnded;
   }
 
@@ -221,7 +222,7 @@ export class LoginLifecycle {
   /** Reads a login only to name its people. A record that cannot be read must still be removed. */
   async findForEvent(id: string): Promise<Login | undefined> {
     return attempt(
-      () => this.parts.emit && this.parts.logins.find(id),
+      () => (this.parts.events.haveListeners ? this.parts.logins.find(id) : undefined),
       (found) => found,
       () => undefined,
     );
@@ -229,8 +230,9 @@ export class LoginLifecycle {
 
   revokeAll(subject: string, except: string | undefined): Promise<void> {
     return this.parts.revocations.revoke(subject, async () => {
-      if (except === undefined && !this.parts.emit) await this.parts.logins.removeAll(subject);
-      else await this.#revokeEach(subject, except);
+      if (except !== undefined || this.parts.events.haveListeners)
+        await this.#revokeEach(subject, except);
+      else await this.parts.logins.removeAll(subject);
     });
   }
 

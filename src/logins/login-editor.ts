@@ -7,7 +7,7 @@ import { omit, pick, withoutUndefined } from '../base/values';
 import type { SignedToken } from '../token/sign/signer';
 import type { Claims } from '../token/types';
 import { COUNTER_CLAIM, counterOf, PER_TOKEN } from './access-tokens';
-import { namesOf, type Named } from './events';
+import { namesOf, type LoginEvent, type Named } from './events';
 import { subjectIn, type LoginClaims } from './lifecycle';
 import { checkIsCurrent, loginEnded } from './login-check';
 import { asActing } from './next-claims';
@@ -80,6 +80,14 @@ function forbidden(message: string): JwtError {
   return new JwtError('forbidden', { message });
 }
 
+function impersonationEvent(
+  impersonation: LoginEvent['impersonation'],
+  login: Named,
+  { req }: Asker,
+): LoginEvent {
+  return { type: 'refresh', impersonation, ...namesOf(login), req };
+}
+
 /** Changes the claims of a live login, which outdates its earlier access tokens. */
 export class LoginEditor {
   constructor(private readonly parts: RefreshParts & { outdating: Outdating }) {}
@@ -99,7 +107,7 @@ export class LoginEditor {
 
   async impersonate(given: Claims, options: ImpersonateOptions, asker: Asker): Promise<Edited> {
     const { accessTokens, outdating, clock } = this.parts;
-    const subject = subjectIn(given);
+    const [subject, emit] = [subjectIn(given), this.parts.events.begin()];
     const others = withoutFixed('impersonate', omit(withoutUndefined(given), ['sub']), asker.shown);
     const endsAt = clock() + toMilliseconds(options.maxLifetime ?? '1h');
     const edited = await this.#edit(asker, keptAudience(others, asker), async (login) => {
@@ -111,12 +119,13 @@ export class LoginEditor {
       await outdating.noteImpersonation(login.id, acting);
       return { acting, claims: { own, acting: asActing(claims, own) } };
     });
-    this.#emit('started', edited.login, asker);
+    emit?.(impersonationEvent('started', edited.login, asker));
     return edited;
   }
 
   async stopImpersonating(asker: Asker): Promise<Edited> {
     const { nextClaims, accessTokens } = this.parts;
+    const emit = this.parts.events.begin();
     let stopped: Acting | undefined;
     const edited = await this.#edit(asker, undefined, async (login) => {
       stopped = login.acting;
@@ -125,7 +134,7 @@ export class LoginEditor {
       const own = { ...omit(refreshed, MARKS), ...pick(accessTokens.unpackOwn(login), MARKS) };
       return { acting: undefined, claims: { own } };
     });
-    this.#emit('stopped', { ...edited.login, acting: stopped }, asker);
+    emit?.(impersonationEvent('stopped', { ...edited.login, acting: stopped }, asker));
     return edited;
   }
 
@@ -181,9 +190,5 @@ export class LoginEditor {
       lifecycle.audiences.checkNarrows(changes.aud, shown.aud, login.audiences);
     }
     return schema.checkGiven(withoutUndefined({ ...claims, ...changes }));
-  }
-
-  #emit(impersonation: 'started' | 'stopped', login: Named, { req }: Asker): void {
-    this.parts.emit?.({ type: 'refresh', impersonation, ...namesOf(login), req });
   }
 }

@@ -93,6 +93,10 @@ const CHECKS: OptionChecks<OneTimeTokenOptions> = {
 /** "o1_", the owner of the record, and a secret. */
 const FORMAT = /^o1_([\w-]{16})[\w-]{43}$/;
 
+export function isOneTimeToken(text: string): boolean {
+  return FORMAT.test(text);
+}
+
 /** The stored format. */
 interface Stored {
   version: typeof FORMAT_VERSION;

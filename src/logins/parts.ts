@@ -5,7 +5,7 @@ import type { CustomClaims } from '../token/verify/custom-claims';
 import type { InternalRules, VerifierOptions } from '../token/verify/options';
 import { AccessTokens, createTokenReader } from './access-tokens';
 import { ClaimsSchema } from './claims-schema';
-import type { Emit } from './events';
+import type { LoginEvents } from './events';
 import { LoginLifecycle } from './lifecycle';
 import { LoginEditor } from './login-editor';
 import { NextClaims, type OnRefresh } from './next-claims';
@@ -23,7 +23,7 @@ export interface LoginOptions {
   verifying: VerifierOptions<never> & InternalRules;
   policy: LoginPolicy;
   store: SessionStore;
-  emit: Emit | undefined;
+  events: LoginEvents;
   onRefresh: OnRefresh | undefined;
   onReuse: OnReuse | undefined;
   customClaims: CustomClaims<unknown> | undefined;
@@ -39,13 +39,13 @@ export interface LoginParts extends RefreshParts {
 }
 
 export function createLoginParts(options: LoginOptions): LoginParts {
-  const { signing, verifying, policy, emit, onRefresh, onReuse } = options;
+  const { signing, verifying, policy, events, onRefresh, onReuse } = options;
   const [store, clock] = [new StoreAccess(options.store), createClock(signing.now)];
   const accessTokens = new AccessTokens(signing, options.checkFits);
   const basics = {
     policy,
     clock,
-    emit,
+    events,
     logins: new LoginRepository(store, clock),
     revocations: new Revocations(store),
     accessTokens,

@@ -3,7 +3,7 @@ import { JwtError } from '../base/errors';
 import type { Callback } from '../base/maybe-async';
 import type { Claims } from '../token/types';
 import { COUNTER_CLAIM, counterOf, type ReadToken } from './access-tokens';
-import { namesOf } from './events';
+import { namesOf, type Emit } from './events';
 import type { Issued, RefreshMarks, TokenPair } from './lifecycle';
 import type { LoginState } from './login-cache';
 import type { NextClaims, NextClaimsParts } from './next-claims';
@@ -64,6 +64,9 @@ export interface Presenter {
   whyLate(): Promise<string | undefined>;
 }
 
+/** A presenter whose refresh has begun, and the way to report that refresh. */
+type Attempt = Presenter & { emit: Emit | undefined };
+
 /** New tokens, and the counter of the refresh token that they were given for. */
 export interface Refreshed extends TokenPair {
   presented: number;
@@ -91,11 +94,12 @@ export class Refresher {
    */
   async refresh(text: string, presenter: Presenter): Promise<Refreshed> {
     const now = this.parts.clock();
+    const emit = this.parts.events.begin();
     const firstTry = this.#retries.firstTry(text, now);
     try {
       const { token, login } = await this.#findOwnLogin(text, now, presenter.req);
       await this.#refuseReuse(login, token.counter, firstTry, presenter);
-      return await this.#issue(login, token, now, presenter);
+      return await this.#issue(login, token, now, { ...presenter, emit });
     } catch (thrown) {
       const isOurFault = !(thrown instanceof JwtError) || thrown.status >= 500;
       if (isOurFault) this.#retries.noteFailure(text, firstTry, this.parts.clock());
@@ -237,7 +241,7 @@ export class Refresher {
     login: Login,
     token: RefreshToken,
     now: number,
-    presenter: Presenter,
+    presenter: Attempt,
     run = 1,
   ): Promise<Refreshed> {
     const { req, takesNewToken } = presenter;
@@ -272,9 +276,9 @@ export class Refresher {
     wanted: Login,
     marks: RefreshMarks,
     now: number,
-    presenter: Presenter,
+    presenter: Attempt,
   ): Promise<Login> {
-    const { takesNewToken, req } = presenter;
+    const { takesNewToken, req, emit } = presenter;
     if (!takesNewToken && !addsTo(wanted, read)) return read;
     const { graceMs } = this.parts.policy;
     let before = read;
@@ -294,7 +298,7 @@ export class Refresher {
     // With no grace, even losing a race is reuse.
     if (graceMs === 0) await this.#refuseReuse(before, presented, now, presenter);
     if (takesNewToken && isCurrent(before, presented)) {
-      this.parts.emit?.({ type: 'refresh', ...namesOf(login), req });
+      emit?.({ type: 'refresh', ...namesOf(login), req });
     }
     return login;
   }

@@ -3,6 +3,7 @@ import type { JwtError } from '../base/errors';
 import { attempt, type MaybePromise } from '../base/maybe-async';
 import { OutageMonitor, reasonOf } from '../base/warnings';
 import { IS_WORKERD } from '../keys/runtime';
+import { observed, STORE_CALLS } from '../stores/observed';
 import type { SessionStore } from '../stores/store';
 import { BurstQueue } from './burst-queue';
 import { formatOf, OWNER_LENGTH, type Login } from './record';
@@ -17,7 +18,7 @@ export class StoreAccess {
 
   ask<T>(operation: (store: SessionStore) => MaybePromise<T>): MaybePromise<T> {
     return attempt(
-      () => operation(this.store),
+      () => operation(STORE_CALLS.hasSubscribers ? observed(this.store) : this.store),
       (result) => {
         this.#monitor.succeeded();
         return result;

@@ -10,13 +10,14 @@ import { toGuard, type Guard } from '../factories/guard';
 import { findCall, latestContext, type AuthContext, type Pass } from '../guard/context';
 import { createGuardCore, type GuardCore } from '../guard/guard';
 import { resourceCheck, scopeList, type ResourceOptions } from '../guard/metadata';
+import { hasOnlyOpaque } from '../guard/opaque-tokens';
 import { MIDDLEWARE_CHECKS, type MiddlewareOptions } from '../guard/options';
-import { scopesOf } from '../guard/route-rules';
+import { grantedScopes } from '../guard/route-rules';
 import { resolveGuardOptions } from '../guard/settings';
 import type { Handler } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
 import { fetchRequestOf, messageOf } from '../http/requests';
-import type { RemoteKeys } from '../keys/remote/remote-key-set';
+import type { RemoteKeys } from '../keys/remote/types';
 import { discoverKeys } from '../keys/remote/remote-keys';
 import type { KeyInput } from '../keys/types';
 import type { AlgorithmOption } from '../token/signing-method';
@@ -49,7 +50,7 @@ export interface McpAuthOptions<T = Claims, User = unknown> extends Omit<
   /**
    * The keys that verify tokens, in any form that `jwtMiddleware` accepts. If you set `key`, you
    * must also set `algorithm`.
-   * @defaultValue `discoverKeys(issuer)`
+   * @defaultValue `discoverKeys(issuer)`, but none if you set `opaque` and no `algorithm`
    */
   key?: OneOrMany<KeyInput | RemoteKeys> | KeyGetter;
   /**
@@ -88,7 +89,7 @@ export interface McpAuthInfo<T = Claims, User = unknown> {
    * string.
    */
   clientId: string;
-  /** The token's scopes, from its `scope` claim, or from `scp` if there is no `scope`. */
+  /** The token's scopes: what `scopesOf` returned, or else its `scope` claim, or else `scp`. */
   scopes: string[];
   /** When the token expires: its `exp` claim, in seconds since 1970. */
   expiresAt?: number;
@@ -147,7 +148,7 @@ function toAuthInfo(
   return withoutUndefined({
     token,
     clientId: CLIENT_CLAIMS.map((name) => own(claims, name)).find(isText) ?? '',
-    scopes: scopesOf(claims),
+    scopes: [...grantedScopes(verified)],
     expiresAt: claims.exp as number | undefined,
     resource: new NodeUrl(url as string),
     // For the challenges that version 2 of the SDK makes. Without it, they name the well-known URL.
@@ -223,9 +224,10 @@ export function mcpAuth<T, User>(options: McpAuthOptions<T, User>): Guard<T, nev
   };
   resourceCheck(resource, 'resource');
 
+  const findsKeys = !('key' in options) && !hasOnlyOpaque(own);
   const settings = resolveGuardOptions({
     // RS256 is the one algorithm that RFC 9068 asks of every provider.
-    ...(!('key' in options) && { key: discoverKeys(own.issuer), algorithm: 'RS256' }),
+    ...(findsKeys && { key: discoverKeys(own.issuer), algorithm: 'RS256' }),
     ...(!('audience' in own) && audienceRules(url)),
     ...own,
     resource: { ...resource, scopes: [...new Set([...scopes, ...resource.scopes])] },

@@ -113,6 +113,9 @@ export class EditFlow {
       const detail = 'The guard passed this request as anonymous, so it has no login to change.';
       throw new JwtError('token_missing', { detail });
     }
+    if (verified.parsed.isOpaque) {
+      throw new JwtError('forbidden', { message: 'This token has no login to change.' });
+    }
     const shown = verified.parsed.claims as SessionClaims;
     // The next check would refuse this too, but as an expired token, which a client tries again.
     if (this.#changed.get(req) === shown.sid)

@@ -7,7 +7,7 @@ import { jsonReply, redirect, type RefusalPolicy } from '../http/answers';
 import { readFields } from '../http/body';
 import { NO_RESPONSE, type Exchange, type Reply } from '../http/exchange';
 import { RequestNote } from '../http/request-state';
-import { reportingFailure, type Emit, type Known } from '../logins/events';
+import { reportingFailure, type Emit, type Known, type LoginEvents } from '../logins/events';
 import type { StartOptions, TokenPair } from '../logins/lifecycle';
 import type { LoginParts } from '../logins/parts';
 import type { LoginAttempt } from '../logins/revocations';
@@ -23,7 +23,7 @@ export interface LoginSettings {
   credentials: CredentialCheck<unknown> | undefined;
   remember: Callback<[user: unknown, req: IncomingMessage], unknown> | undefined;
   details: Callback<[user: unknown, req: IncomingMessage], object | undefined> | undefined;
-  emit: Emit | undefined;
+  events: LoginEvents;
   cookies: SessionCookies | undefined;
   pages: Pages | undefined;
 }
@@ -47,10 +47,10 @@ export class LoginFlow {
     this.#isCookieless.get(req) ? undefined : this.parts.pages?.forLogin?.(error, req);
 
   logIn(exchange: Exchange): Promise<Reply> {
-    const [{ emit, pages }, req] = [this.parts, exchange.request];
-    return reportingFailure(emit, req, async (known) => {
+    const [{ events, pages }, req] = [this.parts, exchange.request];
+    return reportingFailure(events, req, async (known, emit) => {
       const [given, cookies] = await this.#readRequest(req, known);
-      const body = await this.#logIn(given, known, exchange, cookies);
+      const body = await this.#logIn(given, known, emit, exchange, cookies);
       const isPage = cookies && pages && prefersHtml(req);
       return isPage ? redirect(exchange, pages.afterLogin(req)) : jsonReply(200, body);
     });
@@ -61,13 +61,13 @@ export class LoginFlow {
     read: (known: Known) => Credentials,
     request: IncomingMessage,
   ): Promise<SessionResponse> {
-    return reportingFailure(this.parts.emit, request, async (known) =>
-      this.#logIn(read(known), known, { request, outgoing: NO_RESPONSE }, undefined),
+    return reportingFailure(this.parts.events, request, async (known, emit) =>
+      this.#logIn(read(known), known, emit, { request, outgoing: NO_RESPONSE }, undefined),
     );
   }
 
   identify(req: IncomingMessage): Promise<unknown> {
-    return reportingFailure(this.parts.emit, req, async (known) => {
+    return reportingFailure(this.parts.events, req, async (known) => {
       const [given] = await this.#readRequest(req, known);
       const [{ user, claims }, begun] = await this.#checkCredentials(given, req, known);
       if (await this.#checkOvertaking(begun, claims)) this.#isOutdated.set(req, true);
@@ -88,12 +88,13 @@ export class LoginFlow {
     cookies: Delivery,
   ): Promise<SessionResponse> {
     const [{ lifecycle, refresher, pages }, req] = [this.parts, exchange.request];
+    const emit = this.parts.events.begin();
     await refuseLoginOfImpersonated(this.parts, claims, req);
     const started = await lifecycle.start(claims, options, req);
     const fields = await this.#unlessFailing(started, async () => {
       const isOutdated = isObject(req) && this.#isOutdated.get(req);
       const pair = isOutdated ? await refresher.reissue(started, req) : started;
-      return this.#finish(pair, {}, exchange, cookies);
+      return this.#finish(pair, {}, emit, exchange, cookies);
     });
     return cookies && pages ? { ...fields, next: pages.afterLogin(req) } : fields;
   }
@@ -101,6 +102,7 @@ export class LoginFlow {
   async #logIn(
     given: Credentials,
     known: Known,
+    emit: Emit | undefined,
     exchange: Exchange,
     cookies: Delivery,
   ): Promise<SessionResponse> {
@@ -116,7 +118,7 @@ export class LoginFlow {
       const pair = isOutdated ? await refresher.reissue(started, req) : started;
       // Serialises the extra fields now, so that a failure comes before the cookies are set.
       const extra = JSON.parse(JSON.stringify(await render(pair.access.claims))) as object;
-      const fields = await this.#finish(pair, known, exchange, cookies);
+      const fields = await this.#finish(pair, known, emit, exchange, cookies);
       // `fields` is spread twice: they come first in the JSON, and `render` cannot replace them.
       return { ...fields, ...extra, ...fields };
     });
@@ -161,13 +163,14 @@ export class LoginFlow {
   async #finish(
     pair: TokenPair,
     { identity }: Known,
+    emit: Emit | undefined,
     exchange: Exchange,
     cookies: Delivery,
   ): Promise<SessionResponse> {
     const [{ login }, req] = [pair, exchange.request];
     if (cookies) await this.parts.logout.endOverwrittenBy(login, exchange);
     const fields = sendTokens(pair, exchange.outgoing, cookies);
-    this.parts.emit?.({ type: 'login', sub: login.subject, sid: login.id, identity, req });
+    emit?.({ type: 'login', sub: login.subject, sid: login.id, identity, req });
     return fields;
   }
 

@@ -18,7 +18,7 @@ import { isObject, pick, toList, type AsGiven, type OneOrMany } from '../base/va
 import { warn } from '../base/warnings';
 import type { ErrorHandler } from '../http/callbacks';
 import type { KeyInput } from '../keys/types';
-import { createEmit, type LoginEvent } from '../logins/events';
+import { LoginEvents, type LoginEvent } from '../logins/events';
 import type { LoginOptions } from '../logins/parts';
 import type { LoginPolicy } from '../logins/policy';
 import type { SessionClaims } from '../logins/record';
@@ -66,7 +66,7 @@ export interface SessionOptions<
    * Checks the credentials that a client posts to `sessions.login`, and returns the user. A falsy
    * result refuses the login with 401 `credentials_invalid`. An app that logs users in only with
    * `sessions.start` can leave `auth` out.
-   * @required for `sessions.login` and `sessions.identify`
+   * @required for `sessions.login`, `sessions.tokens.login` and `sessions.identify`
    */
   auth?: AuthenticateOptions<User>['auth'];
   /**
@@ -347,7 +347,7 @@ function loginSettingsOf(options: SessionOptions<unknown>): LoginSettings {
     credentials: auth && createCredentialCheck({ ...options, auth }),
     remember: options.remember?.bind(options),
     details: options.details?.bind(options),
-    emit: createEmit(options.onEvent?.bind(options)),
+    events: new LoginEvents(options.onEvent?.bind(options)),
     cookies,
     pages: pages === undefined ? undefined : new Pages(pages),
   };

@@ -6,6 +6,7 @@ import { isObject, pick, toList, withoutUndefined } from '../base/values';
 import type { RuleSettings } from '../guard/context';
 import { fromAuthHeader } from '../guard/extractors';
 import { createGuardCore, type GuardCore } from '../guard/guard';
+import { createOpaqueTokens } from '../guard/opaque-tokens';
 import { extractorsOf, resolveGuardOptions, type GuardLogins } from '../guard/settings';
 import type { ErrorHandler } from '../http/callbacks';
 import { createTokenReader } from '../logins/access-tokens';
@@ -103,7 +104,7 @@ export function createSessionGuard(
 ): GuardCore {
   checkOptions('sessions.middleware', given, SESSION_GUARD_CHECKS);
   const { verifying, pages, logout, sender } = parts;
-  const { cookies, checkStore = true, isRevoked, ...own } = withoutUndefined(given);
+  const { cookies, checkStore = true, isRevoked, opaque, ...own } = withoutUndefined(given);
   if (cookies && !parts.renewal) {
     throw new ConfigError(
       'The guard has cookies: true, but these sessions set no access cookie. Remove `cookies` ' +
@@ -128,6 +129,8 @@ export function createSessionGuard(
   }
   return createGuardCore({
     ...settings,
+    // Only the guard's own rules: an API key has no `sid`, nor the sessions' issuer or audience.
+    opaque: createOpaqueTokens({ ...pick(verifying, ['now', 'json']), ...own, isRevoked, opaque }),
     logins: {
       check: (claims, req) =>
         andThen(checkLogin(claims), (login) => {

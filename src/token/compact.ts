@@ -115,7 +115,8 @@ function explainParts(token: string): string {
   }
   if (token.includes(', ')) return 'The token has a comma in it, as when its header is repeated.';
   const { length } = token.split('.');
-  if (length === 1) return 'The token is opaque: it has no dots, so it is not a JWT.';
+  if (length === 1)
+    return "The token is opaque: it has no dots, so it is not a JWT. A guard's option `opaque` can check such tokens.";
   if (length === 5) return 'The token has five parts, so it is encrypted (a JWE). Set `decrypt`.';
   return `The token has ${length} parts, but a JWT has three.`;
 }

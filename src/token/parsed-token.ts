@@ -3,6 +3,9 @@ import { findWrongTypes } from './claim-types';
 import { copyJson, copyObject, nestedNames } from './json';
 import type { JsonCodec, JwtHeader, UnverifiedToken } from './types';
 
+/** Stands in for the header of an opaque token. A JWT that copies it does not get this object. */
+export const OPAQUE_HEADER: Readonly<JwtHeader> = { alg: 'opaque' };
+
 /**
  * A token's decoded header and claims. Requests share it through the cache, so only jwtgate's
  * checks may read `header` and `claims`. The app's code always gets copies.
@@ -23,6 +26,11 @@ export class ParsedToken {
   ) {
     this.wrongTypes = findWrongTypes(claims);
     this.#nestedClaims = nestedNames(claims);
+  }
+
+  /** Whether the claims come from a guard's `opaque` function. Such claims belong to no login. */
+  get isOpaque(): boolean {
+    return this.header === OPAQUE_HEADER;
   }
 
   copyClaims(): Record<string, unknown> {

@@ -4,7 +4,7 @@ import { attempt } from '../../base/maybe-async';
 import { isFunction } from '../../base/option-checks';
 import { isObject, typeName } from '../../base/values';
 import { reasonOf, warn } from '../../base/warnings';
-import { carrying } from '../../guard/mounting';
+import { carrying, type Carried } from '../../guard/mounting';
 import { replyTo, withBody } from '../../http/answers';
 import type { Middleware, Next, RouteHandler } from '../../http/callbacks';
 import type { Answer, Handler, Refusal } from '../../http/exchange';
@@ -98,14 +98,18 @@ export function runOnNode(
   );
 }
 
-export function toMiddleware(handler: Handler): Middleware {
-  return carrying<Middleware>((req, res, next) => runOnNode(handler, req, res, next), {
+export function toMiddleware(name: string, handler: Handler): Middleware {
+  return carrying<Middleware>(name, (req, res, next) => runOnNode(handler, req, res, next), {
     handle: handler,
   });
 }
 
 /** Like `toMiddleware`, for a handler that always answers, and so can do without `next`. */
-export function toRoute(handler: Handler): RouteHandler {
+export function toRoute(
+  name: string,
+  handler: Handler,
+  marks?: Omit<Carried, 'handle'>,
+): RouteHandler {
   const route: RouteHandler = (req, res, next) => {
     try {
       checkIsMounted(req);
@@ -117,5 +121,5 @@ export function toRoute(handler: Handler): RouteHandler {
     }
     runOnNode(handler, req, res, next);
   };
-  return carrying(route, { handle: handler });
+  return carrying(name, route, { ...marks, handle: handler });
 }

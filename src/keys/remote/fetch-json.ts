@@ -1,11 +1,14 @@
 import { URL } from 'node:url';
 import { TextDecoder } from 'node:util';
 import { ConfigError } from '../../base/errors';
+import { fetchGlobal } from '../../base/fetch-globals';
 import { isObject, typeName } from '../../base/values';
 import { MAX_KEY_BYTES } from '../read/read-key';
 
-/** The part of `fetch` that remote key sets use. */
+/** The part of `fetch` that remote key sets and `introspect` use. */
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+export const globalFetch: Fetch = (url, init) => fetchGlobal('fetch')(url, init);
 
 export interface FetchSettings {
   fetch: Fetch;
@@ -49,7 +52,7 @@ export function parseConfiguredUrl(value: unknown, name: string, allowHttp: bool
   }
   if (isProtected(url, allowHttp)) return url;
   throw new ConfigError(
-    `\`${name}\` must be https: whoever can change the keys on their way can forge tokens. ` +
+    `\`${name}\` must be https: whoever can change the answer on its way can forge tokens. ` +
       'On a network that you trust, set `allowHttp`.',
   );
 }
@@ -70,7 +73,16 @@ function hasTooManyBrackets(text: string): boolean {
   return count > MAX_BRACKETS;
 }
 
-async function readJson(response: Response, url: URL, signal: AbortSignal): Promise<unknown> {
+export function checkIsResponse(response: unknown): void {
+  if (isObject(response) && typeof response.status === 'number') return;
+  throw new Error(`\`fetch\` must resolve to a Response, but gave ${typeName(response)}`);
+}
+
+export async function readJson(
+  response: Response,
+  url: URL,
+  signal: AbortSignal,
+): Promise<unknown> {
   const chunks: Uint8Array[] = [];
   let length = 0;
   for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
@@ -104,9 +116,7 @@ export async function fetchJson(
     // Without 'no-store', Next.js can cache the response for ever, and with it a withdrawn key.
     const init = { headers, redirect: 'manual', cache: 'no-store', signal } as const;
     const response = await fetch(url.href, init);
-    if (!isObject(response) || typeof response.status !== 'number') {
-      throw new Error(`\`fetch\` must resolve to a Response, but gave ${typeName(response)}`);
-    }
+    checkIsResponse(response);
     // A custom `fetch` may have followed redirects by itself.
     if (response.redirected) url = followUrl(response.url, url, allowHttp);
     if (response.status === 200) return { data: await readJson(response, url, signal), url };

@@ -1,3 +1,4 @@
+import { Channel } from '../../base/channels';
 import { shareClass } from '../../base/copies';
 import type { JwtError } from '../../base/errors';
 import type { MaybePromise } from '../../base/maybe-async';
@@ -6,20 +7,8 @@ import { isNamed } from '../choose-keys';
 import { IS_WORKERD } from '../runtime';
 import { refuseWeakened } from './published-keys';
 import { pollFetch, timedFetch, type FetchOutcome, type FetchProgress } from './timed-fetch';
+import type { KeysMessage, RemoteKeys, RemoteKeysStatus } from './types';
 import type { ChooseKeys, Key, KeyHints } from '../types';
-
-/**
- * A remote key set, as {@link remoteKeys} and {@link discoverKeys} return it. Pass it as the `key`
- * option of a guard or verifier. A remote key set cannot sign tokens.
- */
-export interface RemoteKeys {
-  /**
-   * Fetches the keys now, and rejects with the `JwtError` `keys_unavailable` if the fetch fails.
-   * Await `preload()` at start-up to find a wrong URL early. Without `preload()`, the first token
-   * that needs the keys causes the first fetch.
-   */
-  preload(): Promise<void>;
-}
 
 export interface RemoteSetSettings {
   /** Where the keys come from, for messages. */
@@ -48,10 +37,13 @@ interface Fetching {
 
 interface Failure {
   detail: string;
+  error: JwtError;
   outcome: FetchOutcome;
   at: number;
   retryMs: number;
 }
+
+const FETCHES = new Channel<KeysMessage>('jwtgate:keys');
 
 const FIRST_RETRY_MS = 250;
 const MIN_LONGEST_RETRY_MS = 1000;
@@ -98,6 +90,14 @@ export class RemoteKeySet implements RemoteKeys {
       if (outcome.keys) return;
       if (this.#isFinal(outcome, askedAt)) return this.#throwIfFailing();
     }
+  }
+
+  status(): RemoteKeysStatus {
+    return {
+      usable: this.#mayServeStale(),
+      fetchedAt: Number.isFinite(this.#fetchedAt) ? new Date(this.#fetchedAt) : undefined,
+      lastError: this.#failure?.error,
+    };
   }
 
   /** The keys that may be used without waiting. Near `maxAge`, this starts a background fetch. */
@@ -187,13 +187,14 @@ export class RemoteKeySet implements RemoteKeys {
   /** Gives the fetch under way, or starts one. Its promise never rejects. */
   #fetch(): Fetching {
     if (this.#fetching) return this.#fetching;
-    const { download, timeoutMs } = this.#settings;
+    const { download, timeoutMs, origin: url } = this.#settings;
     const downloadSuccessor = async (signal: AbortSignal): Promise<Key[]> => {
       const keys = await download(signal);
       if (!this.allowWeakKey) refuseWeakened(keys, this.#keys);
       return keys;
     };
     const progress: FetchProgress = { lastPulseAt: Date.now() };
+    const publish = FETCHES.begin();
     const ended = timedFetch(downloadSuccessor, timeoutMs, progress).then((outcome) => {
       // A fetch that was given up for dead must not replace the keys of its successor.
       if (this.#fetching?.progress !== progress) return outcome;
@@ -207,6 +208,8 @@ export class RemoteKeySet implements RemoteKeys {
       } else if (!outcome.wasFrozen) {
         this.#recordFailure(outcome);
       }
+      const code = outcome.keys ? undefined : 'keys_unavailable';
+      publish?.({ url, outcome: code ? 'failed' : 'succeeded', code });
       return outcome;
     });
     return (this.#fetching = { ended, progress });
@@ -218,8 +221,8 @@ export class RemoteKeySet implements RemoteKeys {
     const detail = `Could not get the keys of ${origin}: ${reasonOf(cause)}.`;
     const doubled = this.#failure ? this.#failure.retryMs * 2 : FIRST_RETRY_MS;
     const retryMs = Math.min(doubled, Math.max(cooldownMs, MIN_LONGEST_RETRY_MS));
-    this.#failure = { detail, outcome, at: Date.now(), retryMs };
     const error = this.#monitor.failed(detail, cause);
+    this.#failure = { detail, error, outcome, at: Date.now(), retryMs };
     notify('onError', () => onError?.(error));
   }
 }

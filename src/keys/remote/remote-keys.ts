@@ -1,12 +1,12 @@
 import { duration, lifetime, timeout, toMilliseconds, type Duration } from '../../base/duration';
 import { ConfigError, type JwtError } from '../../base/errors';
-import { fetchGlobal } from '../../base/fetch-globals';
 import { callback, checkOptions, flag, text, type OptionChecks } from '../../base/option-checks';
 import { discoverJwksUrl } from './discovery';
-import { fetchJson, parseConfiguredUrl, showUrl } from './fetch-json';
+import { fetchJson, globalFetch, parseConfiguredUrl, showUrl } from './fetch-json';
 import type { Fetch, FetchSettings } from './fetch-json';
 import { readPublishedKeys } from './published-keys';
-import { RemoteKeySet, type RemoteKeys } from './remote-key-set';
+import { RemoteKeySet } from './remote-key-set';
+import type { RemoteKeys } from './types';
 import type { Key } from '../types';
 
 /** Options of {@link remoteKeys} and {@link discoverKeys}. */
@@ -81,7 +81,7 @@ function createSet(
   options: RemoteKeysOptions,
 ): RemoteKeys {
   const settings: FetchSettings = {
-    fetch: options.fetch ?? ((url, init) => fetchGlobal('fetch')(url, init)),
+    fetch: options.fetch ?? globalFetch,
     allowHttp: options.allowHttp ?? false,
   };
 

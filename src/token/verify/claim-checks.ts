@@ -48,8 +48,10 @@ function findTypeFailure(
   typ: string | undefined,
   { type, takesType }: TypeRules,
 ): Failure | undefined {
-  if (type)
-    return mediaType(typ ?? '') === mediaType(type) ? undefined : mismatch('typ', typ, [type]);
+  if (type) {
+    const isNamed = toList(type).some((one) => mediaType(one) === mediaType(typ ?? ''));
+    return isNamed ? undefined : mismatch('typ', typ, toList(type));
+  }
   if (typ === undefined || takesType?.(typ)) return undefined;
   const kind = otherKindOf(typ);
   if (!kind) return undefined;

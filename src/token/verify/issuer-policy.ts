@@ -17,28 +17,38 @@ type PolicyOptions = TokenRules<unknown> &
   InternalRules &
   Pick<VerifierOptions<unknown>, 'issuers' | 'decrypt' | 'allowNumericIds'>;
 
-/** The rules for one issuer's tokens, ready to run. */
-export interface Policy {
-  signatureCheckFor: (header: JwtHeader) => SignatureCheck;
+/** The rules for a token's claims, ready to run. */
+export interface ClaimPolicy {
   checkClaims: (parsed: ParsedToken) => MaybePromise<void>;
   expiryOf: (claims: Claims) => number;
   callbacks: Callbacks;
 }
 
+/** The rules for one issuer's tokens. */
+export interface Policy extends ClaimPolicy {
+  signatureCheckFor: (header: JwtHeader) => SignatureCheck;
+}
+
 export type PolicyFinder = (parsed: ParsedToken) => MaybePromise<Policy>;
+
+export function createClaimPolicy(rules: PolicyOptions): ClaimPolicy {
+  const { customClaims, verifyClaims, isRevoked } = rules;
+  return {
+    checkClaims: createClaimCheck(rules),
+    expiryOf: createExpiry(rules),
+    callbacks: { customClaims, verifyClaims, isRevoked },
+  };
+}
 
 function createPolicy(rules: PolicyOptions): Policy {
   const { key, algorithm, allowWeakKey, allowNumericIds, issuer, audience, decrypt } = rules;
-  const { customClaims, verifyClaims, isRevoked } = rules;
   refuseForgeable(algorithm, decrypt);
   return {
     signatureCheckFor:
       decrypt && isEncryptedOnly(rules)
         ? provenByDecryption(decrypt)
         : pinAlgorithms({ key, algorithm, allowWeakKey, allowNumericIds, issuer, audience }),
-    checkClaims: createClaimCheck(rules),
-    expiryOf: createExpiry(rules),
-    callbacks: { customClaims, verifyClaims, isRevoked },
+    ...createClaimPolicy(rules),
   };
 }
 

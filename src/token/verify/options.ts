@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { types } from 'node:util';
 import { duration, lifetime, type Duration } from '../../base/duration';
-import type { RemoteKeys } from '../../keys/remote/remote-key-set';
+import type { RemoteKeys } from '../../keys/remote/types';
 import type { KeyInput } from '../../keys/types';
 import type { Callback } from '../../base/maybe-async';
 import {
@@ -13,8 +13,8 @@ import {
   flag,
   isCount,
   isFunction,
-  text,
   textList,
+  textOrList,
   type OptionChecks,
   warningIfUnset,
 } from '../../base/option-checks';
@@ -46,7 +46,7 @@ export interface TokenRules<T = Claims> {
    * set from {@link remoteKeys} or {@link discoverKeys}, or a function `({ header, claims }, req)`
    * that returns the key for each token.
    * @required unless each entry of `issuers` has a `key`, or tokens are encrypted but not signed,
-   * or `algorithm` is a `SigningMethod`
+   * or `algorithm` is a `SigningMethod`, or a guard has only `opaque`
    * @see docs/reference/keys.md
    */
   key?: OneOrMany<KeyInput | RemoteKeys> | KeyGetter;
@@ -55,7 +55,7 @@ export interface TokenRules<T = Claims> {
    * {@link SigningMethod} of your own, or a list. jwtgate refuses a token whose `alg` header names
    * any other algorithm.
    * @required unless each entry of `issuers` has an `algorithm`, or tokens are encrypted but not
-   * signed
+   * signed, or a guard has only `opaque`
    * @see docs/reference/keys.md#algorithms
    */
   algorithm?: AlgorithmOption;
@@ -142,14 +142,14 @@ export interface TokenRules<T = Claims> {
    */
   requiredHeaders?: readonly string[];
   /**
-   * The value that a token's `typ` header must have, such as `'at+jwt'`. Case and the prefix
-   * `application/` are ignored, so `application/AT+JWT` matches too. Without `type`, jwtgate
-   * accepts every `typ` except a fixed list of types that are not access tokens, such as
-   * `logout+jwt`.
+   * The value that a token's `typ` header must have, such as `'at+jwt'`, or a list of accepted
+   * values. Case and the prefix `application/` are ignored, so `application/AT+JWT` matches too.
+   * Without `type`, jwtgate accepts every `typ` except a fixed list of types that are not access
+   * tokens, such as `logout+jwt`.
    * @defaultValue no particular type is required
    * @see docs/reference/create-verifier.md#token-types
    */
-  type?: string;
+  type?: OneOrMany<string>;
   /**
    * A schema (from zod, valibot, arktype or another Standard Schema library), or a function
    * `(claims)`, that validates the claims of a verified token. Your app gets the output of the
@@ -273,7 +273,7 @@ export const RULE_CHECKS: OptionChecks<TokenRules> = {
   now: callback,
   requiredClaims: textList,
   requiredHeaders: textList,
-  type: warningIfUnset(text),
+  type: warningIfUnset(textOrList),
   customClaims: customClaimsCheck,
   verifyClaims: callback,
   isRevoked: callback,

@@ -5,7 +5,7 @@ import type { TokenCache } from './cache';
 import { runCallbacks } from './callbacks';
 import { checkSize, type DecodedToken } from '../compact';
 import type { ParsedToken } from '../parsed-token';
-import type { Policy, PolicyFinder } from './issuer-policy';
+import type { ClaimPolicy, Policy, PolicyFinder } from './issuer-policy';
 import { findSigningKey, type SignatureCheck } from './signature-check';
 
 /** A token that has passed, with this request's own copy of the claims for the app. */
@@ -13,7 +13,9 @@ export interface Verified {
   parsed: ParsedToken;
   claims: unknown;
   /** The rules by which it passed. */
-  policy: Policy;
+  policy: ClaimPolicy;
+  /** What the guard's `scopesOf` has granted, if the guard has that option. */
+  scopes?: readonly string[];
 }
 
 /** Throws or rejects for a refusal. It is synchronous unless one of its steps is not. */

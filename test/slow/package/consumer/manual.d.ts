@@ -26,6 +26,11 @@ declare const oldTokens: {
   ): Promise<{ userId: string; expiresAt: Date; movedTo: string | null } | undefined>;
   move(token: string, newToken: string): Promise<string | undefined>;
 };
+declare const apiKeys: {
+  add(key: { id: string; hash: string; userId: string; scope: string }): Promise<void>;
+  find(hash: string): Promise<{ id: string; userId: string; scope: string } | undefined>;
+  remove(userId: string, id: string): Promise<void>;
+};
 declare const store: import('jwtgate').SessionStore;
 declare const sessions: import('jwtgate').Sessions<{ id: string }>;
 // A guide's first block defines these two, and its later blocks go in the same file.
