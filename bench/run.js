@@ -34,6 +34,11 @@ const PARTS = {
     ['HS256', 'RS256', 'ES256'],
   ],
   dpop: ['dpop', 'DPoP requests, by the algorithm of the proof', ['ES256', 'RS256']],
+  channels: [
+    'channels',
+    'Calls a second, with the ratio to a build without diagnostics channels',
+    ['guard', 'session guard'],
+  ],
   signing: ['signing', 'Signing', ALGORITHMS],
   http: ['over-http', 'An Express 5 route: requests for each second of CPU time', ALGORITHMS],
   fastify: ['over-http', 'A Fastify route: requests for each second of CPU time', ALGORITHMS],

@@ -13,6 +13,9 @@ const { captureWarnings, jwt } = require('../support/tokens');
 const NEEDS_MORE =
   /from '(\.\/auth\.js|pg|postgres|redis|ioredis|mongodb|mongoose|mysql2\/promise|node:sqlite)'/;
 
+/** These need a package for metrics or traces, which only test/slow/ has. */
+const NEEDS_MONITORING = /from '(prom-client|@opentelemetry\/[\w-]+)'/;
+
 /** Their blocks are the files of one app, which test/slow/ builds and runs. */
 const WHOLE_APPS = /\/(nextjs|sveltekit)\.md$/;
 
@@ -20,7 +23,7 @@ const blocks = PAGES.filter((page) => !WHOLE_APPS.test(page))
   .flatMap((page) =>
     blocksOf(page, 'ts').map((code, index) => [`${page}, block ${index + 1},`, code]),
   )
-  .filter(([, code]) => !NEEDS_MORE.test(code));
+  .filter(([, code]) => !NEEDS_MORE.test(code) && !NEEDS_MONITORING.test(code));
 
 /** The variables that a reader would have set. A key pair suits the block's algorithm. */
 function environmentFor(code) {

@@ -11,7 +11,7 @@ const { LOADABLE, useProject, WITHOUT_JOSE } = require('./project');
 describe('the packed tarball', () => {
   const { cwd, install, tarball, write } = useProject(
     'express @types/node@20 zod valibot redis ioredis pg @types/pg postgres @electric-sql/pglite ' +
-      '@neondatabase/serverless libsql mongodb mongoose mysql2 ' +
+      '@neondatabase/serverless libsql mongodb mongoose mysql2 prom-client @opentelemetry/api ' +
       '@types/better-sqlite3 typescript5@npm:typescript@5 typescript-latest@npm:typescript@latest',
   );
   const printedBy = (script) => `${execFileSync(process.execPath, ['-e', script], { cwd })}`;
