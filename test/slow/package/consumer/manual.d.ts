@@ -31,6 +31,11 @@ declare const apiKeys: {
   find(hash: string): Promise<{ id: string; userId: string; scope: string } | undefined>;
   remove(userId: string, id: string): Promise<void>;
 };
+declare const logouts: {
+  add(name: string, time: number): Promise<void>;
+  latest(names: string[]): Promise<number>;
+};
+declare function readSigningKeys(): Promise<string[]>;
 declare const store: import('jwtgate').SessionStore;
 declare const sessions: import('jwtgate').Sessions<{ id: string }>;
 // A guide's first block defines these two, and its later blocks go in the same file.
