@@ -45,8 +45,8 @@ export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierO
   opaque?: OpaqueLookup;
   /**
    * A function `(claims)` that returns the list of scopes that a token grants. The guard calls it
-   * for each token that passes. `requireScopes`, `requireAnyScope` and `mcpAuth` then use that list
-   * in place of the token's `scope` or `scp` claim.
+   * for each token that passes, with the output of any `customClaims`. `requireScopes`,
+   * `requireAnyScope` and `mcpAuth` then use that list in place of the token's `scope` or `scp` claim.
    * @defaultValue the `scope` claim, or else `scp`
    * @see docs/guides/scopes-and-roles.md#change-what-a-token-grants
    */

@@ -8,7 +8,12 @@ const PACKAGES = {
   'mariadb-install-db': 'mariadb-server-core',
   my_print_defaults: 'mariadb-client-core',
 };
-const NOT_IN_DEBIAN = { mongod: 'mongodb', mysqld: 'mysql-server' };
+const NOT_IN_DEBIAN = {
+  mongod: 'mongodb',
+  mysqld: 'mysql-server',
+  traefik: 'traefik',
+  caddy: 'caddy',
+};
 
 // Debian keeps PostgreSQL's server programs off PATH, and PgBouncer off the PATH of all but root.
 const POSTGRES = '/usr/lib/postgresql';

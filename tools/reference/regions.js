@@ -87,12 +87,21 @@ function createFiller({ root, api, regions, report }) {
     return paragraphs([facts.filter(Boolean).join('\n'), comment]);
   }
 
+  /** Whether another type on the page has a member of the same name, and so the same anchor. */
+  function sharesNames(page, owner) {
+    const own = api.membersOf(owner).map(({ name }) => name);
+    return regions
+      .filter((one) => one.page === page && one.kind === 'members of' && one.name !== owner)
+      .some((one) => api.membersOf(one.name).some(({ name }) => own.includes(name)));
+  }
+
   function members({ page, name: owner }) {
+    const prefix = sharesNames(page, owner) ? `${owner}.` : '';
     return api
       .membersOf(owner)
       .map(({ name, declarations }) =>
         paragraphs([
-          `### ${name}`,
+          `### ${prefix}${name}`,
           definitionOf(page, name, declarations) +
             (declarations[0].questionToken ? '\n- Optional' : ''),
           commentText(page, `${owner}.${name}`, documented(declarations)),

@@ -94,7 +94,7 @@ export class RemoteKeySet implements RemoteKeys {
 
   status(): RemoteKeysStatus {
     return {
-      usable: this.#mayServeStale(),
+      usable: this.#keys.length > 0 && this.#mayServeStale(),
       fetchedAt: Number.isFinite(this.#fetchedAt) ? new Date(this.#fetchedAt) : undefined,
       lastError: this.#failure?.error,
     };

@@ -35,7 +35,7 @@ export interface RemoteKeysStatus {
 export interface KeysMessage {
   /** The URL that you gave to `remoteKeys` or `discoverKeys`, without its query. */
   url: string;
-  /** `'succeeded'` means that the fetch gave usable keys. */
+  /** `'succeeded'` means that the fetch gave a key set. */
   outcome: 'succeeded' | 'failed';
   /** `'keys_unavailable'` if the fetch failed. */
   code: 'keys_unavailable' | undefined;

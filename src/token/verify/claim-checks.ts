@@ -62,7 +62,11 @@ function findTypeFailure(
   );
 }
 
-function createTypeCheck(rules: TypeRules): (header: JwtHeader, failures: Failure[]) => void {
+function createTypeCheck({
+  type,
+  takesType,
+}: TypeRules): (header: JwtHeader, failures: Failure[]) => void {
+  const rules = { type: expectedList(type), takesType };
   // Keep the last result, because an issuer writes the same type on every token.
   let last: { typ: string | undefined; failure: Failure | undefined } | undefined;
   return ({ typ }, failures) => {

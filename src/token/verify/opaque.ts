@@ -63,6 +63,8 @@ export function createOpaqueVerifier(
   const policy = createClaimPolicy({
     ...rules,
     requireExpiration: rules.requireExpiration ?? false,
+    // No warning: unlike a key, the lookup knows which API it answers for.
+    audience: rules.audience ?? false,
     // An opaque token has no header.
     type: undefined,
     requiredHeaders: undefined,

@@ -122,3 +122,9 @@ test('changing a status does not change the set', async () => {
   Object.assign(key.status(), { usable: false }).fetchedAt.setTime(0);
   expect(key.status()).toStrictEqual(fetchedNow());
 });
+
+test('a key set with no keys is not usable', async () => {
+  const keys = remoteKeys((await startProvider(keySet())).url);
+  await keys.preload();
+  expect(keys.status()).toEqual({ usable: false, fetchedAt: expect.any(Date) });
+});

@@ -136,6 +136,13 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
   const [nonces, noncesLater] = [Date.now, () => Date.now() + 4 * 60_000].map(withNonces);
   const mcp = mcpAuth({ ...issuer.options, url: `${API}/mcp`, scopes: ['tools'] });
 
+  const opaque = callback('opaque', (token) => {
+    if (token === 'breaks') throw new Error('down');
+    return token === 'api-key' && { sub: 'ada', grants: ['read'] };
+  });
+  const keyed = sessions.middleware({ opaque, scopesOf: ({ grants }) => grants });
+  const identity = { headers: { 'X-User': 'sub' } };
+
   const routes = [
     route('POST /login', [sessions.login]),
     route('GET /login', [sessions.login]),
@@ -308,6 +315,12 @@ function describeApp(world, { hasGlobalGuard, hasOwnErrors }) {
       [siteGuard, requireAuthentication({ maxAge: '5m' })],
       whoIs(siteGuard),
     ),
+
+    route('GET /keyed', [keyed, requireScopes('read')], whoIs(keyed)),
+    route('GET /keyed/write', [keyed], [requireScopes('write')], whoIs(keyed)),
+    route('GET /auth', [keyed.forwardAuth(identity)]),
+    route('GET /auth/write', [guard.forwardAuth(identity, requireScopes('write'))]),
+    route('GET /auth/site', [siteGuard.forwardAuth()]),
 
     route('POST /token', [authenticate(login)]),
     route('GET /plain', [plain], whoIs(plain)),

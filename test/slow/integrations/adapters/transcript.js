@@ -42,6 +42,8 @@ function transcribe({ status, headers, body, handled }) {
     location: headers.location,
     nonce: headers['dpop-nonce'] && '*',
     exposed: namesIn(headers['access-control-expose-headers']),
+    user: headers['x-user'],
+    repeatedCookies: headers['set-cookie2']?.split(', ').map(maskCookie).sort(),
     allow: headers.allow,
     allowOrigin: headers['access-control-allow-origin'],
     hooked: headers['x-hook'],

@@ -1,9 +1,11 @@
 // One app on jwtgate/fetch for Bun, Deno and workerd. client.mjs runs the checks against it.
+import { subscribe } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   createSessions,
   createSigner,
   createVerifier,
+  introspect,
   jwtMiddleware,
   memoryStore,
   remoteKeys,
@@ -63,6 +65,16 @@ const running = (work) => async (request) => {
   }
 };
 
+let lastDecision;
+subscribe('jwtgate:request', ({ outcome }) => (lastDecision = outcome));
+
+const opaque = introspect({
+  url: PROVIDER_URL.replace('8788', '8789'),
+  clientId: 'api',
+  clientSecret: JWT_SECRET,
+  audience: 'api',
+});
+
 const ROUTES = {
   '/login': toFetch(sessions.login),
   '/refresh': toFetch(sessions.refresh),
@@ -85,6 +97,9 @@ const ROUTES = {
       certificate: { from: ({ headers }) => headers['client-cert'] },
     }),
   ),
+  '/opaque': showUser(jwtMiddleware({ opaque })),
+  '/auth': toFetch(bearerGuard.forwardAuth({ headers: { 'X-User': 'sub' } })),
+  '/last-decision': running(() => lastDecision),
   '/skip': running(({ ms }) => (skippedMs += ms)),
   '/delay-store': running(({ ms }) => (storeDelayMs = ms)),
   '/revoke-all': running(({ sub }) => sessions.revokeAll(sub)),

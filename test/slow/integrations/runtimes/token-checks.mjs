@@ -107,6 +107,31 @@ export default {
     }
   },
 
+  async introspection() {
+    const answer = { token_type: 'Bearer', aud: 'api', sub: 'ada' };
+    const provider = createServer(async (req, res) => {
+      const active = (await req.toArray()).join('').startsWith('token=good');
+      setTimeout(() => res.end(JSON.stringify({ ...answer, active })), 50);
+    });
+    await once(provider.listen(8789, '127.0.0.1'), 'listening');
+    const visit = (token, expected) =>
+      expectAnswer(send('/opaque', { headers: bearer(token) }), expected);
+    await Promise.all(['good-a', 'good-a', 'good-b'].map((token) => visit(token, '200 ada')));
+    assert.equal(await ask('/last-decision', {}), 'passed');
+    await visit('bad', '401 token_revoked');
+    assert.equal(await ask('/last-decision', {}), 'refused');
+  },
+
+  async 'forward auth'() {
+    const described = { method: 'POST', uri: '/', host: 'app.test', proto: 'https' };
+    const headers = Object.fromEntries(
+      Object.entries(described).map(([part, value]) => [`x-forwarded-${part}`, value]),
+    );
+    await expectAnswer(send('/auth', { headers }), '401 token_missing');
+    Object.assign(headers, bearer(await createSigner(hs256)({ sub: 'ada' })));
+    assert.equal((await send('/auth', { headers })).headers.get('x-user'), 'ada');
+  },
+
   async DPoP() {
     const { key, jwk } = KEYS.ES256;
     const jkt = digest(JSON.stringify(jwk, ['crv', 'kty', 'x', 'y']));

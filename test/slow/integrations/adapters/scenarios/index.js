@@ -18,6 +18,7 @@ const SCENARIOS = [
   ...require('./changes'),
   ...require('./phones'),
   ...require('./oauth'),
+  ...require('./platform'),
   ...require('./callbacks'),
   ...require('./surroundings'),
   ...require('./hono'),
