@@ -8,6 +8,9 @@ const is =
     frameworks.includes(framework);
 const isOnFastify = ({ framework, platform }) => [framework, platform].includes('fastify');
 
+/** `forwardAuth` writes its refusals itself, in every framework. */
+const isForwardAuth = ({ label }) => label.startsWith('GET /auth');
+
 const noting = (name, value) => (_, step) => (step.label === name ? { value } : undefined);
 
 /** The framework's parser refuses the body in its own words, and jwtgate never runs. */
@@ -39,8 +42,8 @@ const DIFFERENCES = [
   {
     why: "Fastify's error handler writes the body of a refusal, with jwtgate's code in `code`.",
     on: is('fastify'),
-    change(seen) {
-      if (!seen.refusal) return;
+    change(seen, step) {
+      if (!seen.refusal || isForwardAuth(step)) return;
       const { status, code, refusal } = seen;
       const error = STATUS_CODES[status];
       return { ...seen, refusal: { statusCode: status, code, error, message: refusal.message } };
@@ -54,7 +57,8 @@ const DIFFERENCES = [
   {
     why: 'Fastify and NestJS send a refusal themselves, without X-Content-Type-Options.',
     on: is('fastify', 'nest'),
-    change: (seen) => (seen.status >= 400 ? { ...seen, nosniff: undefined } : undefined),
+    change: (seen, step) =>
+      seen.status >= 400 && !isForwardAuth(step) ? { ...seen, nosniff: undefined } : undefined,
   },
   {
     why: 'Fastify and NestJS parse JSON before a route runs.',

@@ -28,6 +28,7 @@ module.exports = [
   },
   {
     name: "forwardAuth judges the client's request",
+    setUps: ['bare'],
     async run({ see, ada }) {
       const challenge = is.bearer('invalid_request');
       see(await ada.ask('GET /auth'), refused(400, 'request_malformed', { challenge }));
