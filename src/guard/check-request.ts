@@ -9,7 +9,7 @@ import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
 import { isOutdatedToken } from '../logins/login-check';
 import { checkSize } from '../token/compact';
 import { refuseRevoked } from '../token/verify/callbacks';
-import type { VerifyOpaque } from '../token/verify/opaque';
+import { UnknownToken, type VerifyOpaque } from '../token/verify/opaque';
 import type { Verified } from '../token/verify/verify-token';
 import { addContext, hasAttached, type Pass } from './context';
 import { DECISIONS, describeDecision } from './decisions';
@@ -119,6 +119,10 @@ class RequestCheck {
   ) {
     this.req = exchange.request;
     this.outgoing = exchange.outgoing;
+  }
+
+  get isExempt(): boolean {
+    return this.source === undefined;
   }
 
   /** Notes that the token failed. The request is not refused yet, since a renewal may follow. */
@@ -290,11 +294,13 @@ function forgive(check: RequestCheck, thrown: unknown): boolean {
 }
 
 /**
- * Whether the refused token may be meant for another guard: it is no JWT, or has another key or
- * issuer. Such a refusal leaves `req.user` alone, so that an app can try one guard after another.
+ * Whether the refused token may be meant for another guard: it is unknown or no JWT, or has another
+ * key or issuer. Such a refusal leaves `req.user` alone, so that an app can try guard after guard.
  */
-function isForOthers({ code, failures }: JwtError): boolean {
+function isForOthers(refusal: JwtError): boolean {
+  const { code, failures } = refusal;
   return (
+    refusal instanceof UnknownToken ||
     code === 'token_malformed' ||
     KEY_CODES.includes(code) ||
     failures.some(({ claim }) => claim === 'iss')

@@ -48,6 +48,8 @@ export interface AuthContext {
   verified: Verified | undefined;
   /** The first token that `verifyRequest` has passed, which the app may still be acting on. */
   firstPass?: Pass | undefined;
+  /** Whether `except` or `onOptions` let the request go on, so that the guard looked for no token. */
+  isExempt?: boolean | undefined;
   /** What `loadUser` gave. */
   user: unknown;
   /** The number of the `verifyRequest` call, in order of starting. Unset for middleware. */
@@ -60,7 +62,7 @@ export interface AuthContext {
 
 const THIS_COPY = Symbol('copy');
 
-type Found = Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'user' | 'exchange'>;
+type Found = Pick<AuthContext, 'token' | 'renewed' | 'verified' | 'isExempt' | 'user' | 'exchange'>;
 
 function cookieOf({ request }: Exchange): string | undefined {
   return (request as Partial<IncomingMessage>).headers?.cookie;
@@ -73,7 +75,7 @@ export function addContext(guard: RuleSettings, found: Found): void {
 }
 
 function addTo(holder: object, guard: RuleSettings, found: Found): void {
-  const { token, renewed, verified, user, exchange } = found;
+  const { token, renewed, verified, isExempt, user, exchange } = found;
   const state = stateOf(holder);
   const [earlier, cookie] = [state.context as AuthContext | undefined, cookieOf(exchange)];
   state.context = {
@@ -84,6 +86,7 @@ function addTo(holder: object, guard: RuleSettings, found: Found): void {
     cookie,
     passedAt: verified && cookie !== undefined ? guard.clock() : undefined,
     verified,
+    isExempt,
     user,
     call: undefined,
     earlier,

@@ -1,10 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { JwtError } from '../base/errors';
 import { fetchGlobal } from '../base/fetch-globals';
+import { omit } from '../base/values';
 import { reasonOf } from '../base/warnings';
 import type { Outgoing } from '../http/exchange';
 import { haveSameClaims } from '../logins/access-tokens';
 import type { LoginWatch } from '../logins/login-watch';
+import type { Claims } from '../token/types';
 import { refuseRevoked } from '../token/verify/callbacks';
 import type { Verified } from '../token/verify/verify-token';
 import { findUser } from './check-request';
@@ -28,6 +30,11 @@ function toOutage(thrown: unknown): JwtError {
   const detail = `An open connection could not be checked twice in a row: ${reasonOf(thrown)}`;
   const message = 'The login could not be checked. Try again shortly.';
   return new JwtError('store_unavailable', { message, detail, cause: thrown });
+}
+
+/** Some providers count down `expires_in` in each answer. */
+function steadyClaims({ parsed }: Verified): Claims {
+  return omit(parsed.claims, ['expires_in']);
 }
 
 /** Keeps checking a request that has passed a guard, for as long as its stream or socket is open. */
@@ -87,7 +94,7 @@ export class Watch {
   async #lookUpAgain(): Promise<void> {
     const { verify } = this.guard.opaque as OpaqueTokens;
     const latest = await verify(this.#token as string, this.req);
-    if (!haveSameClaims(latest.parsed.claims, this.#verified.parsed.claims)) {
+    if (!haveSameClaims(steadyClaims(latest), steadyClaims(this.#verified))) {
       const detail = "The token's claims have changed since the connection was opened.";
       throw new JwtError('token_expired', { detail });
     }

@@ -97,7 +97,7 @@ export interface SessionGuardOptions<T = SessionClaims, User = unknown> extends 
   >;
   /**
    * The guard answers 401 if one of these claims is missing from the access token, or is `null`. A
-   * session guard always requires `sub` and `sid` as well.
+   * session guard always requires `sub` as well, and `sid` unless the token is opaque.
    * @defaultValue `[]`
    */
   requiredClaims?: readonly string[];

@@ -129,8 +129,14 @@ export function createSessionGuard(
   }
   return createGuardCore({
     ...settings,
-    // Only the guard's own rules: an API key has no `sid`, nor the sessions' issuer or audience.
-    opaque: createOpaqueTokens({ ...pick(verifying, ['now', 'json']), ...own, isRevoked, opaque }),
+    // An API key names its user, but has no `sid`, nor the sessions' issuer or audience.
+    opaque: createOpaqueTokens({
+      ...pick(verifying, ['now', 'json']),
+      ...own,
+      requiredClaims: ['sub', ...(own.requiredClaims ?? [])],
+      isRevoked,
+      opaque,
+    }),
     logins: {
       check: (claims, req) =>
         andThen(checkLogin(claims), (login) => {

@@ -60,6 +60,16 @@ describe("the client's request", () => {
     await ask(routeWith({ except: '/open' }), `GET ${uri}`).expect(400);
   });
 
+  test.each(['/a/../b', '/a/%2E%2e', '/a/..%2fb', '/a%2F./b', '/a\\..\\b', '/a/..;/b', '/..?a'])(
+    'the path %s, which a proxy and a service may read differently, is refused',
+    (uri) => ask(routeWith(), `GET ${uri}`, bearer()).expect(400),
+  );
+
+  test.each(['/.well-known/a..b', '/@scope%2Fname', '/a/...', '/a?next=/../b'])(
+    'the path %s passes',
+    (uri) => ask(routeWith(), `GET ${uri}`, bearer()).expect(200),
+  );
+
   test('`except`, extractors and callbacks see it in place of the proxy’s', async () => {
     const loadUser = jest.fn(() => ({}));
     const route = routeWith({
@@ -68,7 +78,7 @@ describe("the client's request", () => {
       loadUser,
     });
     await ask(route, 'GET /open/a').expect(200).expect('X-User', '');
-    for (const line of ['POST /open/a', 'GET /open/../admin', 'GET /'])
+    for (const line of ['POST /open/a', 'GET /open//admin', 'GET /'])
       await ask(route, line).expect(401);
     await ask(route, `PUT /a?access_token=${tokenWith()}`).expect(200).expect('X-User', 'ada');
     const [[, req]] = loadUser.mock.calls;
@@ -160,6 +170,14 @@ describe('only a yes is a 2xx', () => {
     await ask([gateway, routeWith({ credentialsOptional: true })])
       .expect(200)
       .expect('X-User', '');
+  });
+
+  test('rules spare a public path and a preflight, but no other anonymous request', async () => {
+    const options = { except: '/open', onOptions: 'next', credentialsOptional: 'ignoreInvalid' };
+    const route = routeWith(options, requireScopes('a'));
+    for (const line of ['GET /open', 'OPTIONS /']) await ask(route, line).expect(200);
+    await ask(route).expect(401);
+    await ask(route, 'GET /', bearer({ exp: 1 })).expect(401);
   });
 
   test('a rule after the route, where it would never run, is a mistake', async () => {

@@ -99,6 +99,17 @@ describe('what the function answers', () => {
     },
   );
 
+  test.each([
+    [null, 'grace'],
+    [{ active: false }, undefined],
+  ])("after an optional guard's answer %j, an earlier guard's user is %s", async (answer, sub) => {
+    const guards = [jwt, { opaque: () => answer }].map((options) =>
+      jwtMiddleware({ ...options, credentialsOptional: 'ignoreInvalid' }),
+    );
+    const { body } = await get(guarded(...guards), await sign({ sub: 'grace' })).expect(200);
+    expect(body.user?.sub).toBe(sub);
+  });
+
   test('a lookup that waits for nothing lets the request go on at once', () => {
     const next = jest.fn();
     jwtMiddleware({ opaque: () => ADA })({ headers: { authorization: `Bearer ${KEY}` } }, {}, next);
@@ -112,6 +123,7 @@ describe('the options of the guard', () => {
   test.each([
     [{ exp: now - 1 }, {}, 'token_expired'],
     [{ exp: new Date(0) }, {}, 'claim_invalid'],
+    [{ exp: Date.now() - 1000 }, {}, 'claim_invalid'],
     [{ exp: NaN }, {}, 'claim_invalid'],
     [{ nbf: now + 600 }, {}, 'token_not_active'],
     [{}, { requireExpiration: true }, 'claim_invalid'],
@@ -248,6 +260,11 @@ describe('beside logins', () => {
   ])("the guard's own %j applies", async (options, code) => {
     const api = await serveSessions({}, { opaque: knowing(ADA), ...options });
     expect(await api.use({ access_token: KEY })).toBe(code);
+  });
+
+  test('claims that name no user are refused', async () => {
+    const api = await serveSessions({}, { opaque: () => ({ sub: undefined, scope: 'read' }) });
+    expect(await api.use({ access_token: KEY })).toBe('claim_invalid');
   });
 
   test("a key expires by the sessions' clock", async () => {

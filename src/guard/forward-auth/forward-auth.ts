@@ -8,7 +8,7 @@ import { mergeCookies } from '../../http/cookies';
 import { opensSocket } from '../../http/cross-origin';
 import { NO_RESPONSE } from '../../http/exchange';
 import type { Answer, Exchange, Handler, Offer, Outgoing, Reply } from '../../http/exchange';
-import { checkedOneOf, contextsOf, findContext } from '../context';
+import { checkedOneOf, contextsOf, latestContext, type AuthContext } from '../context';
 import { DECISIONS, describeDecision, type RequestMessage } from '../decisions';
 import type { GuardCore } from '../guard';
 import { carriedBy, chainOf, refuseUnreachedRules } from '../mounting';
@@ -105,9 +105,13 @@ export function forwardAuthRoute(
       return originalRequestOf(asked.request);
     });
     const exchange = { request, outgoing: relaying(asked.outgoing, request, offers) };
-    const refusal = (await handleForwarded(exchange)) ?? (await handleRules?.(exchange));
+    const refusal = await handleForwarded(exchange);
     if (refusal) return refusal;
-    const claims = findContext(request, settings)?.verified?.parsed.claims;
+    const { verified, isExempt } = latestContext(request) as AuthContext;
+    // The rules stand before all of a service's paths, so they spare the public ones.
+    const refusalOfRule = isExempt ? undefined : await handleRules?.(exchange);
+    if (refusalOfRule) return refusalOfRule;
+    const claims = verified?.parsed.claims;
     return { status: 200, headers: await reporting('rule', exchange, () => identity.for(claims)) };
   }
 

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { JwtError } from '../../base/errors';
-import { headersOf } from '../../http/requests';
+import { headersOf, pathOf } from '../../http/requests';
 
 /** A comma or a space shows that the proxy has added to a client's header, and not replaced it. */
 const FORMS = {
@@ -20,6 +20,15 @@ function forwarded(headers: IncomingHttpHeaders, part: keyof typeof FORMS): stri
   });
 }
 
+/** "." or ".." as a segment, however it and the slashes around it are spelt. */
+const DOT_SEGMENT = /(\/|\\|%2f|%5c)(\.|%2e){1,2}(\/|\\|%2f|%5c|[;#]|$)/i;
+
+/** A proxy picks its route by the resolved path, but passes /admin/../a on as it is. */
+function refuseDotSegments(url: string): void {
+  if (!DOT_SEGMENT.test(pathOf({ url }))) return;
+  throw new JwtError('request_malformed', { message: 'The path has a segment "." or "..".' });
+}
+
 /** Proxies drop `Upgrade` from the request that they make, but pass these headers on. */
 function isWebSocket(headers: IncomingHttpHeaders): boolean {
   return 'sec-websocket-key' in headers || 'sec-websocket-version' in headers;
@@ -31,6 +40,7 @@ export function originalRequestOf(req: IncomingMessage): IncomingMessage {
   const [method, url] = [forwarded(given, 'Method'), forwarded(given, 'Uri')];
   const host = forwarded(given, 'Host');
   forwarded(given, 'Proto');
+  refuseDotSegments(url);
   const own = { ...given, host, ...(isWebSocket(given) && { upgrade: 'websocket' }) };
   // Keeps `headers.get`, for callbacks that were written for Fetch.
   const get = (name: string): unknown => Reflect.get(own, name.toLowerCase()) ?? null;

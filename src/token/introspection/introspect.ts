@@ -16,6 +16,9 @@ import { CallLimit } from './call-limit';
 import { askProvider, type Endpoint, type Introspection } from './endpoint';
 import { INTROSPECT_CHECKS, type IntrospectOptions } from './options';
 
+/** Duende IdentityServer writes the last of these. */
+const ACCESS_TYPES = ['bearer', 'dpop', 'access_token'];
+
 function unexpected(claim: string, actual: unknown, expected: string): Failure {
   const isQuotable = toList(actual).every((member) => typeof member === 'string');
   const shown = isQuotable ? quote(actual as string) : typeName(actual);
@@ -34,9 +37,9 @@ function findFault(answer: Introspection, audiences: readonly string[]): JwtErro
   if (!toList(aud).some((name) => audiences.includes(name as string))) {
     failures.push(unexpected('aud', aud, `one of ${quote(audiences)}`));
   }
-  const scheme = typeof type === 'string' && type.toLowerCase();
-  if (scheme !== 'bearer' && scheme !== 'dpop') {
-    failures.push(unexpected('token_type', type, '"Bearer" or "DPoP"'));
+  const scheme = typeof type === 'string' ? type.toLowerCase() : '';
+  if (!ACCESS_TYPES.includes(scheme)) {
+    failures.push(unexpected('token_type', type, `one of ${quote(ACCESS_TYPES)}`));
   }
   if (use !== 'access_token') failures.push(unexpected('token_use', use, '"access_token"'));
   if (scheme === 'dpop' && !(cnf as { jkt?: unknown } | null | undefined)?.jkt) {

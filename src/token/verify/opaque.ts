@@ -1,9 +1,11 @@
 import type { IncomingMessage } from 'node:http';
+import { looksLikeMilliseconds } from '../../base/clock';
 import { JwtError } from '../../base/errors';
 import { andThen, attempt, type Callback, type MaybePromise } from '../../base/maybe-async';
 import { withoutToken } from '../../base/text';
 import { isObject, typeName } from '../../base/values';
 import { OutageMonitor, reasonOf } from '../../base/warnings';
+import { claimError, invalid } from '../claim-failure';
 import { parsePayload } from '../compact';
 import { OPAQUE_HEADER, type ParsedToken } from '../parsed-token';
 import type { JsonCodec } from '../types';
@@ -24,9 +26,23 @@ export type OpaqueLookup = Callback<
 
 export type VerifyOpaque = (token: string, req: IncomingMessage) => MaybePromise<Verified>;
 
+const NOT_ACTIVE = 'The token is unknown, has expired or has been revoked.';
+
 export function notActive(detail: string): JwtError {
-  const message = 'The token is unknown, has expired or has been revoked.';
-  return new JwtError('token_revoked', { message, detail });
+  return new JwtError('token_revoked', { message: NOT_ACTIVE, detail });
+}
+
+/** The refusal of a token of which the lookup knows nothing, so that it may be another guard's. */
+export class UnknownToken extends JwtError {
+  constructor(detail: string) {
+    super('token_revoked', { message: NOT_ACTIVE, detail });
+  }
+}
+
+/** A key that is given `date.getTime()` would never expire. */
+function refuseMilliseconds({ claims: { exp } }: ParsedToken): void {
+  if (typeof exp !== 'number' || !looksLikeMilliseconds(exp)) return;
+  throw claimError([invalid('exp', '"exp" must be in seconds, but is in milliseconds.')]);
 }
 
 /** Not by `Object.prototype` itself, since Jest's sandbox has its own. */
@@ -40,7 +56,7 @@ function isPlainObject(value: unknown): value is Record<string, unknown> {
 function readAnswer(answer: unknown, json: JsonCodec | undefined): ParsedToken {
   if (!isPlainObject(answer)) {
     const actual = isObject(answer) ? 'an instance of a class' : typeName(answer);
-    throw notActive(`\`opaque\` returned ${actual}; only a plain object of claims passes.`);
+    throw new UnknownToken(`\`opaque\` returned ${actual}; only a plain object of claims passes.`);
   }
   // A database may say no with 0 or null.
   if ('active' in answer && answer.active !== true) {
@@ -51,9 +67,10 @@ function readAnswer(answer: unknown, json: JsonCodec | undefined): ParsedToken {
     Buffer.from((json ?? JSON).stringify(answer) ?? ''),
     json,
   );
+  refuseMilliseconds(parsed);
   if (Object.keys(parsed.claims).length > 0) return parsed;
   // This is what `{ ...row }` and `{ sub: row?.id }` give if there is no row.
-  throw notActive('`opaque` returned an object with no claims.');
+  throw new UnknownToken('`opaque` returned an object with no claims.');
 }
 
 export function createOpaqueVerifier(

@@ -2,6 +2,8 @@
 const { once } = require('node:events');
 const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
+const http = require('node:http');
+const cors = require('cors');
 const express = require('express');
 const request = require('supertest');
 const { WebSocket, WebSocketServer } = require('ws');
@@ -43,10 +45,11 @@ const PROXIES = {
 
 /** The guide's auth app, with an injected clock and any further options of `createSessions`. */
 async function startAuthApp(options) {
-  const [app, store, clock] = [express(), breakableStore(), testClock()];
+  const app = express().use(cors({ origin: 'https://spa.test', credentials: true }));
+  const [store, clock] = [breakableStore(), testClock()];
   const createSessions = (own) => jwtgate.createSessions({ ...own, now: clock.now, ...options });
-  await runAsyncCode(blocksOf(PAGE, 'ts')[0], {
-    require: () => ({ createSessions }),
+  await runAsyncCode(blocksOf(PAGE, 'ts').join('\n'), {
+    require: () => ({ ...jwtgate, createSessions }),
     process: { env: { JWT_SECRET: secret } },
     users: { check: (id) => ({ id, scope: id === 'ada' ? 'read write' : undefined }) },
     app,
@@ -62,6 +65,9 @@ async function startService() {
     const [{ method, url, headers }, body] = [req, Buffer.concat(await req.toArray()).toString()];
     const told = { method, url, user: headers['x-user'] ?? '', scope: headers['x-scope'] ?? '' };
     seen.push({ ...told, body });
+    if (url === '/dead') return res.destroy();
+    if (url === '/hints') res.writeEarlyHints({ link: '</a.css>; rel=preload; as=style' });
+    if (url === '/address') return res.end(headers['x-forwarded-for']);
     res.setHeader('Cache-Control', 'public, max-age=600');
     res.setHeader('Content-Type', 'application/json');
     if (url === '/theme') res.setHeader('Set-Cookie', 'theme=dark');
@@ -75,18 +81,18 @@ async function startService() {
   return { port, seen };
 }
 
-async function behind(proxy, use, options) {
+async function behind(proxy, use, { route = '/auth', ...options } = {}) {
   const [auth, service] = [await startAuthApp(options), await startService()];
   const [folder, port] = [scratchFolder(), await freePort()];
   const printed = (language) =>
-    blocksOf(PAGE, language)[0].replace(/:[34]000\b/g, (own) =>
-      own === ':3000' ? `:${auth.port}` : `:${service.port}`,
-    );
+    blocksOf(PAGE, language)[0]
+      .replace(/\/auth\b/, route)
+      .replace(/:[34]000\b/g, (own) => (own === ':3000' ? `:${auth.port}` : `:${service.port}`));
   const url = `http://127.0.0.1:${port}`;
-  const ask = (method, path, jar = []) =>
-    request(url)
-      [method](path)
-      .set(jar.length > 0 ? { Cookie: jar.join('; ') } : {});
+  function ask(method, path, jar = []) {
+    const sent = request(url)[method](path);
+    return jar.length > 0 ? sent.set('Cookie', jar.join('; ')) : sent;
+  }
   const logIn = async (email = 'ada') =>
     jarOf(await ask('post', '/login').send({ email, password: 'right' }).expect(200));
 
@@ -171,6 +177,56 @@ describe.each(Object.keys(PROXIES))('%s', (proxy) => {
       expect(JSON.stringify(seen)).not.toMatch(/root|admin/);
     });
 
+    it('no client can remove an identity header, or choose its address', async ({ ask, logIn }) => {
+      const jar = await logIn();
+      const { body } = await ask('get', '/', jar).set('Connection', 'x-user, x-scope').expect(200);
+      expect(body).toMatchObject({ user: 'ada', scope: 'read write' });
+      await ask('get', '/address', jar).set('X-Forwarded-For', '192.0.2.1').expect('127.0.0.1');
+    });
+
+    it(
+      'a rule refuses with its challenge, which a page on another origin can read',
+      async ({ ask, logIn, seen }) => {
+        const { headers } = await ask('get', '/', await logIn()).expect(403);
+        expect(headers).toMatchObject({
+          'www-authenticate': expect.stringContaining('scope="admin"'),
+          'access-control-allow-origin': 'https://spa.test',
+          'access-control-allow-credentials': 'true',
+        });
+        expect(seen).toEqual([]);
+      },
+      { route: '/auth/admin' },
+    );
+
+    it("renewed cookies never leave without no-store, even in the proxy's own error", async ({
+      ask,
+      logIn,
+      clock,
+    }) => {
+      const jar = await logIn();
+      clock.advance(901);
+      const answer = await ask('get', '/dead', jar).expect(502);
+      const expected = proxy === 'caddy' ? [0, undefined] : [2, 'no-store'];
+      expect([setCookies(answer).length, answer.headers['cache-control']]).toEqual(expected);
+    });
+
+    // nginx before 1.29 cannot pass on early hints.
+    if (proxy !== 'nginx') {
+      it('renewed cookies come with the final response, after early hints', async ({
+        url,
+        logIn,
+        clock,
+      }) => {
+        const headers = { Cookie: (await logIn()).join('; ') };
+        clock.advance(901);
+        const [response] = await once(
+          http.get(`${url}/hints`, { headers, agent: false }),
+          'response',
+        );
+        expect([response.resume().statusCode, setCookies(response).length]).toEqual([200, 2]);
+      });
+    }
+
     it('a claim arrives as text', async ({ ask, logIn }) => {
       const name = ' Zoë\r\nX-Scope: admin {env.HOME} $host';
       const { body } = await ask('get', '/', await logIn(name)).expect(200);
@@ -188,7 +244,7 @@ describe.each(Object.keys(PROXIES))('%s', (proxy) => {
         const answer = await ask('get', path, jar).expect(path === '/broken' ? 500 : 200);
         expect(answer.headers['cache-control']).toBe('no-store');
         expect(answer.headers).not.toHaveProperty('set-cookie2');
-        expect(setCookies(answer)).toEqual([
+        expect(setCookies(answer).sort()).toEqual([
           expect.stringMatching(/^__Host-access_token=ey[^,]*HttpOnly[^,]*$/),
           expect.stringMatching(/^__Host-refresh_token=r1_[^,]*HttpOnly[^,]*$/),
         ]);
@@ -244,7 +300,7 @@ describe.each(Object.keys(PROXIES))('%s', (proxy) => {
       expect(await connect(url, { Cookie, Origin: url })).toBe('ada');
       clock.advance(901);
       expect(await connect(url, { Cookie, Origin: url })).toBe('ada');
-      const [, refresh] = jarOf(await ask('get', '/', jar).expect(200));
+      const [, refresh] = jarOf(await ask('get', '/', jar).expect(200)).sort();
       expect(refresh).toMatch(/1$/);
     });
 

@@ -28,7 +28,7 @@ describe.each(TRANSPORTS)('%s with an opaque token', (name, open) => {
   test('ends at the latest exp that the lookup has given', async () => {
     const start = now() / 1000;
     const [key, connection] = await setUp({ exp: start + 40 });
-    key.answer = () => ({ sub: 'ada', scope: 'read', exp: start + 70 });
+    key.answer = () => ({ sub: 'ada', scope: 'read', exp: start + 70, expires_in: 40 });
     await pass(69);
     expect(stateOf(connection)).toBe('open');
     await pass(1);

@@ -49,6 +49,7 @@ describe("the providers' answers", () => {
     ['Okta', { token_type: 'Bearer', aud: API, uid: '00u1' }],
     ['Hydra', { token_type: 'Bearer', token_use: 'access_token', aud: [API] }],
     ['Zitadel', { token_type: 'Bearer', aud: ['1@project', API], auth_time: 1 }],
+    ['Duende IdentityServer', { token_type: 'access_token', aud: API }],
     ['a provider that writes in lower case', { token_type: 'bearer', aud: API }],
   ])('an access token of %s passes', async (name, answer) => {
     expect(await (await setUp(() => ({ ...active, ...answer }))).check()).toBe('ok');
@@ -256,6 +257,23 @@ describe('a flood of made-up tokens', () => {
     release.resolve();
     expect(new Set(await Promise.all(flood))).toEqual(new Set(['token_revoked']));
     expect(calls.most).toBe(64);
+  });
+
+  test('gives a free place to the newest token, which still has time for its call', async () => {
+    const calls = [];
+    function answer(url, { body }) {
+      calls.push({ body, ...deferred() });
+      return calls.at(-1).promise;
+    }
+    const { check } = await setUp(undefined, { fetch: answer, timeout: 60 });
+    const flood = Array.from({ length: 100 }, (_, index) => check(`made-up-${index}`));
+    const newest = check();
+    for (let index = 0; index <= flood.length; index++) {
+      await eventually(() => expect(calls[index]).toBeDefined());
+      calls[index].resolve(Response.json({ ...ACTIVE, active: calls[index].body.includes(TOKEN) }));
+    }
+    await Promise.all(flood);
+    expect([await newest, calls[64].body]).toEqual(['ok', expect.stringContaining(TOKEN)]);
   });
 
   test('leaves no place taken when its calls time out', async () => {
