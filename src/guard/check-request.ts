@@ -1,22 +1,21 @@
 import type { IncomingMessage } from 'node:http';
-import { isRefusal, JwtError } from '../base/errors';
+import { JwtError } from '../base/errors';
 import { andThen, attempt, runSteps, type MaybePromise, type Step } from '../base/maybe-async';
 import { isObject, typeName } from '../base/values';
-import type { Presentation } from '../binding/binding';
-import { noContent } from '../http/answers';
 import { refuseNonUser } from '../http/callbacks';
-import type { Answer, Exchange, Handler, Outgoing } from '../http/exchange';
+import type { Exchange, Handler } from '../http/exchange';
 import { isOutdatedToken } from '../logins/login-check';
 import { checkSize } from '../token/compact';
 import { refuseRevoked } from '../token/verify/callbacks';
-import { UnknownToken, type VerifyOpaque } from '../token/verify/opaque';
+import type { VerifyOpaque } from '../token/verify/opaque';
 import type { Verified } from '../token/verify/verify-token';
-import { addContext, hasAttached, type Pass } from './context';
-import { DECISIONS, describeDecision } from './decisions';
+import type { Pass } from './context';
 import { extractToken } from './extractors';
-import { announceRefusal, explainMissingToken, explainRefusedToken, refuse } from './refusals';
-import { checkAllScopes, grantedScopes, toScopes } from './route-rules';
-import { KEY_CODES, type GuardSettings, type RefusedToken } from './settings';
+import { admit, forgiveOrRefuse } from './outcomes';
+import { announceRefusal, explainMissingToken, explainRefusedToken } from './refusals';
+import { RequestCheck } from './request-check';
+import { checkAllScopes, toScopes } from './route-rules';
+import type { GuardSettings } from './settings';
 
 // The order in which a request is checked. A step refuses by throwing; `end` skips the rest.
 
@@ -72,7 +71,7 @@ export function createHandler(guard: GuardSettings, allSteps: Steps): Handler {
     return attempt(
       () => runSteps(steps, check, hasEnded),
       admit,
-      (thrown) => (forgive(check, thrown) ? admit(check) : turnDown(check, thrown)),
+      (thrown) => forgiveOrRefuse(check, thrown),
     );
   };
 }
@@ -90,56 +89,6 @@ export async function checkForCaller(guard: GuardSettings, exchange: Exchange): 
   } catch (thrown) {
     check.publish('refused', thrown);
     throw await announceRefusal(guard, thrown, exchange);
-  }
-}
-
-/** What becomes of a request that is not refused. */
-type Outcome = 'passed' | 'anonymous' | 'answered';
-
-/** What is known of one request so far. */
-class RequestCheck {
-  outcome: Outcome = 'passed';
-  /** For `debug`: a sentence, or the refusal that was ignored. */
-  why: unknown = 'The token is valid.';
-  token: string | undefined;
-  /** The new access token, if this request has renewed its cookies. */
-  renewed: string | undefined;
-  /** Where the token came from. Unset until the guard has begun to look for a token. */
-  source: Presentation['source'];
-  refused: RefusedToken | undefined;
-  verified: Verified | undefined;
-  user: unknown;
-  readonly req: IncomingMessage;
-  readonly outgoing: Outgoing;
-  private readonly toChannel = DECISIONS.begin();
-
-  constructor(
-    readonly guard: GuardSettings,
-    readonly exchange: Exchange,
-  ) {
-    this.req = exchange.request;
-    this.outgoing = exchange.outgoing;
-  }
-
-  get isExempt(): boolean {
-    return this.source === undefined;
-  }
-
-  /** Notes that the token failed. The request is not refused yet, since a renewal may follow. */
-  refuseToken(thrown: unknown): void {
-    this.refused = { token: this.renewed ?? (this.token as string), thrown };
-    this.verified = undefined;
-  }
-
-  publish(outcome: Outcome | 'refused', why: unknown): void {
-    this.toChannel?.(describeDecision('guard', outcome, this.verified, why));
-  }
-
-  /** Ends the check with no claims, even if the token verified before a later step failed. */
-  end(outcome: 'anonymous' | 'answered', why: unknown): void {
-    this.outcome = outcome;
-    this.why = why;
-    this.verified = undefined;
   }
 }
 
@@ -173,6 +122,11 @@ function extract(check: RequestCheck): MaybePromise<void> {
     check.token = token;
     if (token !== undefined) keepPrivate(check, token);
   });
+}
+
+/** Keeps the response out of shared caches if the URL has the token in it, as RFC 6750 asks. */
+function keepPrivate({ req: { url = '' }, outgoing }: RequestCheck, token: string): void {
+  if (url.length > token.length && url.includes(token)) outgoing.cacheByDefault('private');
 }
 
 function verify(check: RequestCheck): MaybePromise<void> {
@@ -242,15 +196,16 @@ function proveBinding(check: RequestCheck): MaybePromise<void> {
 }
 
 /** Asks `scopesOf` now, before the app can change the claims through `req.user`. */
-function grantScopes({ guard, verified }: RequestCheck): MaybePromise<void> {
-  if (!guard.scopesOf || !verified) return;
-  return andThen(guard.scopesOf(verified.claims), (scopes) => {
+function grantScopes(check: RequestCheck): MaybePromise<void> {
+  const [{ scopesOf }, verified] = [check.guard, check.verified as Verified];
+  if (!scopesOf) return;
+  return andThen(scopesOf(verified.claims), (scopes) => {
     verified.scopes = toScopes(scopes);
   });
 }
 
 function checkScopes({ guard, verified }: RequestCheck): void {
-  if (guard.scopes) checkAllScopes(grantedScopes(verified as Verified), guard.scopes);
+  if (guard.scopes) checkAllScopes(verified as Verified, guard.scopes);
 }
 
 function loadUser(check: RequestCheck): MaybePromise<void> {
@@ -272,91 +227,4 @@ export function findUser(
     const detail = `loadUser returned no user, but ${typeName(loaded)}.`;
     throw new JwtError('user_unknown', { detail });
   });
-}
-
-/**
- * Makes a request anonymous after a 401, if credentials are optional and either are
- * `'ignoreInvalid'` or came from a session's cookies. Gives `false` for everything else,
- * including `nonce_required` and whatever an `except` function threw.
- */
-function forgive(check: RequestCheck, thrown: unknown): boolean {
-  const { credentialsOptional, cookies } = check.guard;
-  if (!credentialsOptional || !check.source || !isRefusal(thrown, 401)) return false;
-  // The client must get this 401 to retry with the nonce, or it would stay anonymous for ever.
-  if (thrown.code === 'nonce_required') return false;
-  // A browser keeps the cookies of an ended login for weeks, which must not close public pages.
-  const isIgnored =
-    credentialsOptional === 'ignoreInvalid' || cookies?.isFromCookies(check.token, check.req);
-  if (!isIgnored) return false;
-  check.end('anonymous', thrown);
-  if (!isForOthers(thrown)) detachUser(check);
-  return true;
-}
-
-/**
- * Whether the refused token may be meant for another guard: it is unknown or no JWT, or has another
- * key or issuer. Such a refusal leaves `req.user` alone, so that an app can try guard after guard.
- */
-function isForOthers(refusal: JwtError): boolean {
-  const { code, failures } = refusal;
-  return (
-    refusal instanceof UnknownToken ||
-    code === 'token_malformed' ||
-    KEY_CODES.includes(code) ||
-    failures.some(({ claim }) => claim === 'iss')
-  );
-}
-
-/** Clears `req.user` if an earlier guard set it from the token that this guard has refused. */
-function detachUser(check: RequestCheck): void {
-  const [{ req }, { userProperty }] = [check, check.guard];
-  if (hasAttached(req, userProperty, check)) Reflect.set(req, userProperty, undefined);
-}
-
-/** Reports a request that was not refused, and lets it go on unless `debug` fails. */
-function admit(check: RequestCheck): MaybePromise<Answer | undefined> {
-  const { guard, req, outcome, why } = check;
-  if (!guard.report) return attach(check);
-  return attempt(
-    () => guard.report?.(req, outcome, why),
-    () => attach(check),
-    (thrown) => turnDown(check, thrown),
-  );
-}
-
-function turnDown(check: RequestCheck, thrown: unknown): MaybePromise<Answer> {
-  check.publish('refused', thrown);
-  return refuse(check.guard, thrown, check.exchange);
-}
-
-function attach(check: RequestCheck): Answer | undefined {
-  const { guard, req, outgoing, outcome, token, verified, user } = check;
-  if (verified) {
-    guard.warnOfAudience(verified.parsed);
-    (req as unknown as Record<string, unknown>)[guard.userProperty] = user ?? verified.claims;
-    if (cameByCookie(req, token)) outgoing.keepOutOfCaches();
-  }
-  addContext(guard, check);
-  check.publish(outcome, check.why);
-  return outcome === 'answered' ? noContent() : undefined;
-}
-
-/** Keeps the response out of shared caches if the URL has the token in it, as RFC 6750 asks. */
-function keepPrivate({ req: { url = '' }, outgoing }: RequestCheck, token: string): void {
-  if (url.length > token.length && url.includes(token)) outgoing.cacheByDefault('private');
-}
-
-/**
- * Whether a cookie let the request in. A token that is in no header and not in the URL is taken to
- * come from a cookie, since an app's own extractor may read a cookie session. A request that passed
- * with no token had its cookies renewed.
- */
-function cameByCookie(
-  { headers, url }: Partial<IncomingMessage>,
-  token: string | undefined,
-): boolean {
-  if (token === undefined) return true;
-  if (!headers?.cookie) return false;
-  const hasToken = (text: unknown): boolean => typeof text === 'string' && text.includes(token);
-  return hasToken(headers.cookie) || !(hasToken(url) || Object.values(headers).some(hasToken));
 }

@@ -177,7 +177,7 @@ export function fromQuery(name = 'access_token'): Extractor {
   });
 }
 
-export function readCookie(req: IncomingMessage, name: string): string | undefined {
+function readCookie(req: IncomingMessage, name: string): string | undefined {
   return readCookies(req, name)[0];
 }
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Callback } from '../base/maybe-async';
 import { callback, checkedWhenRead, expecting, isFunction, oneOf } from '../base/option-checks';
-import type { Check, OptionChecks } from '../base/option-checks';
+import { warningIfUnset, type Check, type OptionChecks } from '../base/option-checks';
 import { quote } from '../base/text';
 import { isText, type OneOrMany } from '../base/values';
 import { warn } from '../base/warnings';
@@ -159,7 +159,7 @@ export const MIDDLEWARE_CHECKS: OptionChecks<MiddlewareOptions> = {
   ...VERIFIER_CHECKS,
   extractor: extractorCheck,
   opaque: callback,
-  scopesOf: callback,
+  scopesOf: warningIfUnset(callback),
   loadUser: callback,
   userProperty: userPropertyCheck,
   credentialsOptional: oneOf(true, false, 'ignoreInvalid'),

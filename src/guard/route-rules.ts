@@ -68,19 +68,22 @@ export function grantedScopes({ scopes, parsed: { claims } }: Verified): readonl
   return scopes ?? toScopes(own(claims, 'scope') ?? own(claims, 'scp'));
 }
 
-function insufficientScope(fault: string, granted: readonly string[]): JwtError {
-  const detail = `The token ${fault}; its scopes are ${quote(granted)}.`;
+function insufficientScope(fault: string, verified: Verified): JwtError {
+  const source = verified.scopes ? 'the list from `scopesOf` is' : 'its scopes are';
+  const detail = `The token ${fault}; ${source} ${quote(grantedScopes(verified))}.`;
   return new JwtError('insufficient_scope', { detail });
 }
 
-export function checkAllScopes(granted: readonly string[], scopes: readonly string[]): void {
+export function checkAllScopes(verified: Verified, scopes: readonly string[]): void {
+  const granted = grantedScopes(verified);
   const missing = scopes.filter((scope) => !granted.includes(scope));
-  if (missing.length > 0) throw insufficientScope(`lacks ${quote(missing)}`, granted);
+  if (missing.length > 0) throw insufficientScope(`lacks ${quote(missing)}`, verified);
 }
 
-export function checkAnyScope(granted: readonly string[], scopes: readonly string[]): void {
+export function checkAnyScope(verified: Verified, scopes: readonly string[]): void {
+  const granted = grantedScopes(verified);
   if (scopes.some((scope) => granted.includes(scope))) return;
-  throw insufficientScope(`needs one of ${quote(scopes)}`, granted);
+  throw insufficientScope(`needs one of ${quote(scopes)}`, verified);
 }
 
 export function scopeRule(owner: string, scopes: string[], check: typeof checkAllScopes): Handler {
@@ -91,5 +94,5 @@ export function scopeRule(owner: string, scopes: string[], check: typeof checkAl
       `Give each scope as an argument of its own, in ASCII with no spaces: ${owner}('a', 'b').`,
     );
   }
-  return behindGuard((verified) => check(grantedScopes(verified), scopes), { scopes });
+  return behindGuard((verified) => check(verified, scopes), { scopes });
 }

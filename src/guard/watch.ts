@@ -87,6 +87,8 @@ export class Watch {
     const { parsed, policy } = this.#verified;
     const { isRevoked } = this.guard.logins ?? policy.callbacks;
     await this.#login?.check();
+    // The refresh cookie vouches for such a connection, which a rotation must not close.
+    if (!this.#login?.outlivesToken) await this.#verified.checkKeyAgain?.();
     await refuseRevoked(isRevoked, parsed, this.req);
   }
 

@@ -1,13 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import { ConfigError, JwtError } from '../base/errors';
+import { ConfigError } from '../base/errors';
 import { andThen, type Callback, type MaybePromise } from '../base/maybe-async';
 import { checkedWhenRead, checkOptions, flag, type OptionChecks } from '../base/option-checks';
 import { toList, type OneOrMany } from '../base/values';
 import { algorithmNamed, type AlgorithmName } from '../keys/algorithms/signing';
-import { watchGetter } from '../keys/key-getter';
-import { collectKeys } from '../keys/key-set';
+import { createKeySetReader, watchGetter } from '../keys/key-getter';
 import { publicHalves, toPublicJwks } from '../keys/public-jwks';
-import { createCachedKeyReader } from '../keys/read/key-cache';
 import type { KeyInput, KeyUse } from '../keys/types';
 import { publicJson, refusing, requireMethod } from './answers';
 import type { Handler } from './exchange';
@@ -40,6 +38,12 @@ const CHECKS: OptionChecks<JwksEndpointOptions> = {
   allowWeakKey: flag,
 };
 
+/** An empty key set would make other services drop the keys that they have. */
+function refuseNothing(returned: unknown): unknown {
+  if (toList(returned).some(Boolean)) return returned;
+  throw new Error('it returned nothing');
+}
+
 /** Makes the function that gives the key set as JSON. Fixed keys are read once, at start-up. */
 function createDocument(
   key: JwksEndpointOptions['key'],
@@ -49,18 +53,9 @@ function createDocument(
     const body = JSON.stringify(toPublicJwks(key, use));
     return () => body;
   }
-  const [ask, readOne] = [watchGetter(), createCachedKeyReader(use)];
-  const read = (returned: unknown): string =>
-    JSON.stringify(publicHalves(collectKeys(toList(returned).filter(Boolean), readOne), use));
-  return (req) =>
-    andThen(
-      ask(() => key(req), read),
-      (body) => {
-        if (body !== undefined) return body;
-        // An empty key set would make other services drop the keys that they have.
-        throw new JwtError('keys_unavailable', { detail: 'The key getter returned nothing.' });
-      },
-    );
+  const [ask, readKeys] = [watchGetter(), createKeySetReader(use)];
+  const read = (returned: unknown): string => JSON.stringify(publicHalves(readKeys(returned), use));
+  return (req) => ask(() => andThen(key(req), refuseNothing), read) as MaybePromise<string>;
 }
 
 export function jwksRoute(options: JwksEndpointOptions): Handler {

@@ -1,7 +1,10 @@
 import { JwtError } from '../base/errors';
 import { attempt, type MaybePromise } from '../base/maybe-async';
 import { OutageMonitor, reasonOf } from '../base/warnings';
-import { isList } from '../base/values';
+import { isList, toList } from '../base/values';
+import { collectKeys, type KeySet } from './key-set';
+import { createCachedKeyReader } from './read/key-cache';
+import type { KeyUse } from './types';
 
 /** Calls a key getter, and reads what it returns. `undefined` means that it returned nothing. */
 export type AskGetter = <T>(
@@ -33,4 +36,10 @@ export function watchGetter(): AskGetter {
       },
       (thrown) => fail('failed', thrown),
     );
+}
+
+/** Makes the function that reads what a getter returns. It parses each key only once. */
+export function createKeySetReader(use: KeyUse): (returned: unknown) => KeySet {
+  const readOne = createCachedKeyReader(use);
+  return (returned) => collectKeys(toList(returned).filter(Boolean), readOne);
 }

@@ -24,7 +24,8 @@ export function collectKeys(inputs: readonly unknown[], read: (input: unknown) =
   return { local, remote };
 }
 
-function refuseUnsetEntry(inputs: readonly unknown[]): void {
+function refuseMissingKeys(inputs: readonly unknown[]): void {
+  if (inputs.length === 0) throw new ConfigError('`key` is an empty list. Give at least one key.');
   const unset = inputs.findIndex((input) => input === undefined);
   if (unset < 0 || inputs.length === 1) return;
   throw new ConfigError(
@@ -36,8 +37,7 @@ function refuseUnsetEntry(inputs: readonly unknown[]): void {
 /** Reads a `key` option at start-up. */
 export function readKeySet(option: unknown, use: KeyUse): KeySet {
   const inputs = toList(option);
-  if (inputs.length === 0) throw new ConfigError('`key` is an empty list. Give at least one key.');
-  refuseUnsetEntry(inputs);
+  refuseMissingKeys(inputs);
   const keySet = collectKeys(inputs, (input) => readKey(input, use));
   const nameless = withIds(keySet.local, use).filter(
     (key) => key.id === undefined && key.x5t === undefined,
@@ -86,7 +86,7 @@ export function firstSigningKey(
 }
 
 export function readSigningKey(option: unknown, use: SigningUse): SigningKey {
-  refuseUnsetEntry(toList(option));
+  refuseMissingKeys(toList(option));
   const signing = firstSigningKey(option, use, (input) => readKey(input, use));
   // The rest only verify, and may be public halves; a mistake in one still stops the start-up.
   const rest = toList(option).slice(1);

@@ -60,14 +60,15 @@ export type Emit = (event: LoginEvent) => void;
 export class LoginEvents {
   constructor(private readonly onEvent: ((event: LoginEvent) => unknown) | undefined) {}
 
-  get haveListeners(): boolean {
-    return this.onEvent !== undefined || EVENTS.hasSubscribers;
+  /** Whether an event must say whose login it is. A subscriber alone changes no call of the store. */
+  get needNames(): boolean {
+    return this.onEvent !== undefined;
   }
 
   /** Call it as the work begins that may end in an event. It gives nothing if nobody listens. */
   begin(): Emit | undefined {
-    if (!this.haveListeners) return undefined;
     const [{ onEvent }, publish] = [this, EVENTS.begin()];
+    if (!onEvent && !publish) return undefined;
     return (event) => {
       publish?.({ outcome: event.type, code: event.code });
       if (!onEvent) return;

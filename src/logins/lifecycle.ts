@@ -222,7 +222,7 @@ export class LoginLifecycle {
   /** Reads a login only to name its people. A record that cannot be read must still be removed. */
   async findForEvent(id: string): Promise<Login | undefined> {
     return attempt(
-      () => (this.parts.events.haveListeners ? this.parts.logins.find(id) : undefined),
+      () => (this.parts.events.needNames ? this.parts.logins.find(id) : undefined),
       (found) => found,
       () => undefined,
     );
@@ -230,9 +230,11 @@ export class LoginLifecycle {
 
   revokeAll(subject: string, except: string | undefined): Promise<void> {
     return this.parts.revocations.revoke(subject, async () => {
-      if (except !== undefined || this.parts.events.haveListeners)
-        await this.#revokeEach(subject, except);
-      else await this.parts.logins.removeAll(subject);
+      const { events, logins } = this.parts;
+      if (except !== undefined || events.needNames) return this.#revokeEach(subject, except);
+      const emit = events.begin();
+      await logins.removeAll(subject);
+      emit?.({ type: 'revoked', sub: subject });
     });
   }
 

@@ -2,15 +2,13 @@ import type { IncomingMessage } from 'node:http';
 import { ConfigError, JwtError } from '../../base/errors';
 import { usesSecret, type Algorithm } from '../../keys/algorithms/signing';
 import { chooseKeys, withIds } from '../../keys/choose-keys';
-import { watchGetter } from '../../keys/key-getter';
-import { createCachedKeyReader } from '../../keys/read/key-cache';
-import { collectKeys, readKeySet, type KeySet } from '../../keys/key-set';
+import { createKeySetReader, watchGetter } from '../../keys/key-getter';
+import { readKeySet, type KeySet } from '../../keys/key-set';
 import { cureForOtherAddress } from '../../keys/remote/discovery';
 import { searchRemoteSets } from '../../keys/remote/search';
 import type { Candidates, Key, KeyUse } from '../../keys/types';
 import { andThen, type MaybePromise } from '../../base/maybe-async';
 import { quote } from '../../base/text';
-import { toList } from '../../base/values';
 import { claimError, mismatch } from '../claim-failure';
 import type { ParsedToken } from '../parsed-token';
 import type { TokenRules, VerifierOptions } from './options';
@@ -103,9 +101,8 @@ export function createKeyFinder(rules: KeyRules, algorithms: readonly Algorithm[
   }
 
   const ask = watchGetter();
-  const readOne = createCachedKeyReader(use);
-  const read = (returned: unknown): KeySet =>
-    applyRules(collectKeys(toList(returned).filter(Boolean), readOne), rules);
+  const readKeys = createKeySetReader(use);
+  const read = (returned: unknown): KeySet => applyRules(readKeys(returned), rules);
   return (algorithm, parsed, req) =>
     andThen(
       ask(() => key(parsed.copy(), req), read),

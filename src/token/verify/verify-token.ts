@@ -16,6 +16,8 @@ export interface Verified {
   policy: ClaimPolicy;
   /** What the guard's `scopesOf` has granted, if the guard has that option. */
   scopes?: readonly string[];
+  /** Throws if the key that verified a JWT has been withdrawn since. */
+  checkKeyAgain?(): MaybePromise<unknown>;
 }
 
 /** Throws or rejects for a refusal. It is synchronous unless one of its steps is not. */
@@ -48,6 +50,13 @@ class Verification {
     readonly token: string,
     readonly req: IncomingMessage | undefined,
   ) {}
+
+  checkKeyAgain(): MaybePromise<unknown> {
+    // The app's own method would have to verify again, which may be a paid call of a KMS.
+    if (this.signature.caching === 'never') return undefined;
+    this.rememberedKey = this.verifiedBy ?? this.rememberedKey;
+    return runSteps([findKeys, checkSignature], this);
+  }
 }
 
 /** The whole path of a token. A step refuses by throwing. */

@@ -233,6 +233,13 @@ describeWith('redis-server', "with the guide's list in Redis", () => {
     expect(await list.latest(['old'])).toBe(0);
   });
 
+  test('while Redis hangs, the route answers 400 and the guard 503', async () => {
+    const [instance, token] = [await startInstance(await connect()), await accessToken()];
+    await clients.at(-1).sendCommand(['CLIENT', 'PAUSE', '60000']);
+    const answers = [instance.logOut(logoutToken()), get(instance.url, token)];
+    expect(await Promise.all(answers)).toMatchObject([400, { status: 503 }]);
+  }, 20_000);
+
   test('in an outage, the route answers 400 and the guard 503', async () => {
     const instance = await startInstance(await connect());
     await redis.kill();
