@@ -21,6 +21,7 @@ import {
   inNodeShape,
   isHeaders,
   viewOfHeaders,
+  withRouting,
 } from '../http/requests';
 import type { Claims, VerifiedToken } from '../token/types';
 import { toVerifiedToken } from '../token/verify/verifier';
@@ -140,7 +141,8 @@ function signalFor(guard: GuardSettings, context: AuthContext, connection: unkno
     if (isConnection) whenClosed(connection as Connection, listener);
     else (outgoing === NO_RESPONSE ? outgoingOfRequest(request) : outgoing).onClose(listener);
   };
-  return new Watch(guard, { verified, token }, request, onClose).signal;
+  return new Watch(guard, { verified, token }, withRouting(request, context.routing), onClose)
+    .signal;
 }
 
 export function toGuard<T, User = unknown>(core: GuardCore): Guard<T, never, User> {

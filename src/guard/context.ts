@@ -4,7 +4,7 @@ import type { RefusalPolicy } from '../http/answers';
 import type { ChallengeSettings } from '../http/challenge';
 import type { Exchange } from '../http/exchange';
 import { RequestNote, stateOf } from '../http/request-state';
-import { messageOf } from '../http/requests';
+import { messageOf, routingOf, type Routing } from '../http/requests';
 import { mayBeImpersonation } from '../logins/access-tokens';
 import type { Claims } from '../token/types';
 import type { Verified } from '../token/verify/verify-token';
@@ -56,6 +56,8 @@ export interface AuthContext {
   call: number | undefined;
   earlier: AuthContext | undefined;
   exchange: Exchange;
+  /** For the later checks of an open stream, whose callbacks must see what they first saw. */
+  routing: Routing;
   /** What `guard.signal` has given. */
   signal?: AbortSignal;
 }
@@ -91,6 +93,7 @@ function addTo(holder: object, guard: RuleSettings, found: Found): void {
     call: undefined,
     earlier,
     exchange,
+    routing: routingOf(exchange.request),
   };
 }
 
@@ -162,7 +165,14 @@ export function recordCall(
   const earlier = old ? without(latest, old) : latest;
   const { token, verified, user } = pass ?? {};
   const found = { token, cookie, verified, ...first, user, exchange };
-  state.context = { guard, copy: THIS_COPY, ...found, call, earlier };
+  state.context = {
+    guard,
+    copy: THIS_COPY,
+    ...found,
+    routing: routingOf(exchange.request),
+    call,
+    earlier,
+  };
 }
 
 const givenImpersonations = new RequestNote<Map<string, Verified>>();

@@ -88,7 +88,7 @@ export class Watch {
     const { isRevoked } = this.guard.logins ?? policy.callbacks;
     await this.#login?.check();
     // The refresh cookie vouches for such a connection, which a rotation must not close.
-    if (!this.#login?.outlivesToken) await this.#verified.checkKeyAgain?.();
+    if (!this.#login?.outlivesToken) await this.#verified.checkKeyAgain?.(this.req);
     await refuseRevoked(isRevoked, parsed, this.req);
   }
 

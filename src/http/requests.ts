@@ -37,6 +37,27 @@ export function wholePathOf(req: IncomingMessage): string {
   return pathOf({ url: wholeUrlOf(req) });
 }
 
+/** What Express rewrites on a request as the request enters each router. */
+export interface Routing {
+  url: unknown;
+  baseUrl: unknown;
+  params: unknown;
+}
+
+export function routingOf(req: object): Routing {
+  const { url, baseUrl, params } = req as Routing;
+  return { url, baseUrl, params };
+}
+
+/** The request as it was when it had this routing. */
+export function withRouting(req: IncomingMessage, routing: Routing): IncomingMessage {
+  const isSame = Object.entries(routing).every(([name, value]) => Reflect.get(req, name) === value);
+  if (isSame) return req;
+  const view = { __proto__: req, ...routing };
+  shareState(req, view);
+  return view as unknown as IncomingMessage;
+}
+
 /** Whether `Accept` ranks `type` above JSON. A tie goes to JSON, since axios asks for both. */
 export function prefersToJson(
   { headers: { accept = '' } }: IncomingMessage,

@@ -233,6 +233,16 @@ describe('claims in headers', () => {
     );
   });
 
+  test.each([
+    [['read', 'a admin'], 'read'],
+    [[], ''],
+  ])('with scopesOf, the scopes %j replace those of the token', async (granted, header) => {
+    const guard = jwtMiddleware({ ...jwt, scopesOf: () => granted });
+    const scoped = guard.forwardAuth({ headers: { 'X-Scope': 'scope', 'X-Scp': 'scp' } });
+    const answer = await ask(scoped, 'GET /', bearer({ scope: 'admin', scp: 'admin' })).expect(200);
+    expect(answer.headers).toMatchObject({ 'x-scope': header, 'x-scp': header });
+  });
+
   test.each(['X_Value', 'x.value'])("the client's header %s is refused", async (name) => {
     await ask(route, 'GET /', { ...bearer(), [name]: 'root' }).expect(400);
     await ask(route, 'GET /', { ...bearer(), 'X-Value': 'root' })

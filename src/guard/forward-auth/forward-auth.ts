@@ -4,10 +4,12 @@ import { checkOptions, type OptionChecks } from '../../base/option-checks';
 import { isList, own } from '../../base/values';
 import { reasonOf, warn } from '../../base/warnings';
 import { answerFor, replyTo, withBody } from '../../http/answers';
+import { isWord } from '../../http/challenge';
 import { mergeCookies } from '../../http/cookies';
 import { opensSocket } from '../../http/cross-origin';
 import { NO_RESPONSE } from '../../http/exchange';
 import type { Answer, Exchange, Handler, Offer, Outgoing, Reply } from '../../http/exchange';
+import type { Verified } from '../../token/verify/verify-token';
 import { checkedOneOf, contextsOf, latestContext, type AuthContext } from '../context';
 import { DECISIONS, describeDecision, type RequestMessage } from '../decisions';
 import type { GuardCore } from '../guard';
@@ -69,8 +71,15 @@ function refuseEarlierGuard(settings: GuardSettings, req: IncomingMessage): void
   if (!hasRun) return;
   throw new ConfigError(
     "A guard ran before guard.forwardAuth, and judged the proxy's request in place of the " +
-      "client's. Mount the route before app.use(guard), or list its path in `except`.",
+      "client's. Mount the route before app.use(guard), or list its path in `except`. " +
+      'In NestJS, mark the route with @Public().',
   );
+}
+
+/** A service that checks the scopes must not grant one that `scopesOf` has withheld. */
+function claimsToForward({ parsed: { claims }, scopes }: Verified): object {
+  const scope = scopes?.filter(isWord).join(' ');
+  return scope === undefined ? claims : { ...claims, scope, scp: scope };
 }
 
 /** The handlers of the Express route that is running. */
@@ -111,7 +120,7 @@ export function forwardAuthRoute(
     // The rules stand before all of a service's paths, so they spare the public ones.
     const refusalOfRule = isExempt ? undefined : await handleRules?.(exchange);
     if (refusalOfRule) return refusalOfRule;
-    const claims = verified?.parsed.claims;
+    const claims = verified && claimsToForward(verified);
     return { status: 200, headers: await reporting('rule', exchange, () => identity.for(claims)) };
   }
 

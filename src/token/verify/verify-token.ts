@@ -17,7 +17,7 @@ export interface Verified {
   /** What the guard's `scopesOf` has granted, if the guard has that option. */
   scopes?: readonly string[];
   /** Throws if the key that verified a JWT has been withdrawn since. */
-  checkKeyAgain?(): MaybePromise<unknown>;
+  checkKeyAgain?(req: IncomingMessage): MaybePromise<unknown>;
 }
 
 /** Throws or rejects for a refusal. It is synchronous unless one of its steps is not. */
@@ -48,12 +48,13 @@ class Verification {
   constructor(
     readonly settings: VerifierSettings,
     readonly token: string,
-    readonly req: IncomingMessage | undefined,
+    public req: IncomingMessage | undefined,
   ) {}
 
-  checkKeyAgain(): MaybePromise<unknown> {
+  checkKeyAgain(req: IncomingMessage): MaybePromise<unknown> {
     // The app's own method would have to verify again, which may be a paid call of a KMS.
     if (this.signature.caching === 'never') return undefined;
+    this.req = req;
     this.rememberedKey = this.verifiedBy ?? this.rememberedKey;
     return runSteps([findKeys, checkSignature], this);
   }

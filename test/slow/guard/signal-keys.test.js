@@ -1,5 +1,9 @@
 const { randomBytes } = require('node:crypto');
+const { once } = require('node:events');
+const http = require('node:http');
+const express = require('express');
 const { jwtMiddleware } = require('jwtgate');
+const { listen } = require('../../support/http');
 const { captureWarnings } = require('../../support/tokens');
 const { bearer, createApp, pass, sign, stateOf, timed, TRANSPORTS } = require('./signal-app');
 
@@ -41,3 +45,28 @@ describe.each(TRANSPORTS)('%s, while the keys change', (name, open) => {
     expect(stateOf(connection)).toBe('open');
   });
 });
+
+const isTenant = (req) => req.params.tenant === 'a' && req.path === '/inner/events';
+
+test.each([
+  ['a key getter', { ...timed, key: (token, req) => isTenant(req) && timed.key }],
+  ['opaque', { now: timed.now, opaque: (token, req) => isTenant(req) && { sub: 'ada' } }],
+  ['isRevoked', { ...timed, isRevoked: (token, req) => !isTenant(req) }],
+  ['loadUser', { ...timed, loadUser: (claims, req) => isTenant(req) && {} }],
+])(
+  '%s sees the path and params that it first saw, behind further routers',
+  async (name, options) => {
+    const [guard, opened] = [jwtMiddleware(options), {}];
+    const inner = express.Router().get('/events', (req, res) => {
+      opened.signal = guard.signal(req);
+      res.flushHeaders();
+    });
+    const app = express().use('/:tenant', guard, express.Router().use('/inner', inner));
+    const headers = bearer(await sign({}));
+    const client = http.get(`${(await listen(app)).url}/a/inner/events`, { headers, agent: false });
+    await once(client, 'response');
+    await pass(90);
+    expect(stateOf(opened)).toBe('open');
+    client.destroy();
+  },
+);
