@@ -114,12 +114,13 @@ describe('an `auth` that runs twice, and keeps the user that it has read, is ove
   const elsewhere = AsyncResource.bind((api) => api.sessions.revokeAll('ada'));
 
   test.each([
-    ['its first run', duringRun(1, elsewhere)],
-    ['its second run', duringRun(2, elsewhere)],
-    ['its first run and context', duringRun(1, inItsContext)],
-    ['its second run and context', duringRun(2, inItsContext)],
-  ])('by a reset in %s', async (_, auth) => {
+    ['its first run', 1, elsewhere],
+    ['its second run', 2, elsewhere],
+    ['its first run and context', 1, inItsContext],
+    ['its second run and context', 2, inItsContext],
+  ])('by a reset in %s', async (_, number, reset) => {
     captureWarnings();
+    const auth = duringRun(number, reset);
     const api = await serveSessions({ auth: (email) => auth(api, email) });
     expect(await outcomeOf(api.logIn())).toBe('credentials_invalid');
   });

@@ -5,7 +5,7 @@ module.exports = {
   testRunner: 'mocha',
   plugins: [require.resolve('@stryker-mutator/mocha-runner')],
   mochaOptions: { spec: ['tools/mutation/suite.js'] },
-  buildCommand: 'npm run bundle',
+  buildCommand: 'node tools/mutation/build.js',
   // A file that does not exist, so that Stryker leaves ours as it is.
   tsconfigFile: 'none',
   ignorePatterns: [

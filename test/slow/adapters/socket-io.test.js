@@ -528,6 +528,9 @@ describe.each([4, 3].flatMap((version) => TRANSPORTS.map((transport) => [version
     });
 
     describe('a closed connection leaves no timer and reads no store', () => {
+      // Jest runs the source, and Stryker the build.
+      const OWN_CODE = /[\\/]src[\\/].*\.ts|^(?!.*node_modules).*[\\/]dist[\\/]/;
+
       /** Runs `work`, and expects that every timer which jwtgate has set meanwhile is cleared. */
       async function expectNothingLeft(app, work) {
         const pending = new Set();
@@ -535,7 +538,7 @@ describe.each([4, 3].flatMap((version) => TRANSPORTS.map((transport) => [version
         for (const kind of ['Timeout', 'Interval']) {
           global[`set${kind}`] = (run, delay, ...rest) => {
             const timer = fakes[`set${kind}`](run, delay, ...rest);
-            if (/[\\/]src[\\/].*\.ts/.test(new Error().stack.split('\n')[2])) pending.add(timer);
+            if (OWN_CODE.test(new Error().stack.split('\n')[2])) pending.add(timer);
             return timer;
           };
           global[`clear${kind}`] = (timer) => (pending.delete(timer), fakes[`clear${kind}`](timer));
