@@ -1,5 +1,6 @@
 const { memoryStore } = require('jwtgate');
 const { jarOf, visit, whoIs } = require('../support/cookies');
+const { outcomeOf, serveApp } = require('../support/devices');
 const { deferred } = require('../support/http');
 const { breakableStore, claimsOf, serveSessions } = require('../support/sessions');
 const { captureWarnings } = require('../support/tokens');
@@ -94,6 +95,16 @@ describe('reuseGrace: 0', () => {
     await api.refresh(first).expect(503);
     expect(await api.use(await api.refreshed(first))).toBe('ok');
     await api.refresh(first).expect(401);
+  });
+
+  test('a request that loses the race to renew does not reach its handler', async () => {
+    const app = await serveApp({ reuseGrace: 0, cookies: true });
+    const [ada, handler] = [await app.logIn(), jest.fn()];
+    app.clock.advance(900);
+    const page = () => ada.call(handler);
+    const answer = await app.interrupt(page, 'onRefresh', () => ada.copy().refresh());
+    expect([outcomeOf(answer), handler.mock.calls.length]).toEqual(['401 refresh_invalid', 0]);
+    expect(await app.sessions.list('ada')).toEqual([]);
   });
 
   test('of two requests that renew with one token, only one answer carries cookies', async () => {

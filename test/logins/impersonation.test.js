@@ -1,5 +1,5 @@
 // Ada and Cy are staff. Bo is the customer as whom they act.
-const { jwtMiddleware, requireAuthentication } = require('jwtgate');
+const { jwtMiddleware, memoryStore, requireAuthentication } = require('jwtgate');
 const { toFetch } = require('jwtgate/fetch');
 const { maxAgesOf, mistakeIn, outcomeOf, serveApp } = require('../support/devices');
 const { jwt } = require('../support/tokens');
@@ -251,6 +251,14 @@ describe('a refresh', () => {
     expect([await ada.use(), await cy.use()]).toEqual(['token_expired', 'token_expired']);
   });
 
+  test('is forced in a store that files each record under the start of its id', async () => {
+    const inner = memoryStore();
+    const add = (record, limit) => inner.add({ ...record, owner: record.id.slice(0, 16) }, limit);
+    const { app, ada } = await acting({ store: { ...inner, add } });
+    await app.sessions.refreshAll('bo');
+    expect(await ada.use()).toBe('token_expired');
+  });
+
   test('is not forced for a login that has stopped acting as the subject', async () => {
     const { app, ada } = await acting();
     await ada.stopImpersonating();
@@ -472,6 +480,14 @@ describe('an audience that the staff member loses', () => {
   test.each([{}, { aud: ['shop'] }])('is lost to an impersonation begun with %j', async (given) => {
     const { ada } = await refreshedWith(['shop'], given);
     expect(ada.claims).toMatchObject({ sub: 'bo', aud: ['shop'] });
+  });
+
+  test('cannot be asked for with a token from before the loss', async () => {
+    const onRefresh = (claims) => ({ ...claims, aud: 'shop' });
+    const { ada } = await loggedIn({ audience: ['shop', 'admin'], onRefresh });
+    await ada.copy().refresh();
+    expect(ada.claims.aud).toEqual(['shop', 'admin']);
+    expect(mistakeIn(await ada.impersonate({ ...BO, aud: 'admin' }))).toContain('"aud"');
   });
 
   test('fails the refresh if the impersonation has no other', async () => {

@@ -109,6 +109,24 @@ test.each([
   expect([atOnce, await whoIs(after, jars[1].slice(1))]).toEqual(answers);
 });
 
+test.each([
+  [['api', 'admin'], 401],
+  [['api', 'shop', 'admin'], 200],
+  [['api'], 200],
+])(
+  'a login for api and shop that has no proof of its key is refreshed under %j with %i',
+  async (audience, status) => {
+    const { serve, store } = deployment({ issuer: 'me' });
+    const tokens = await (await serve({ audience: ['api', 'shop'] })).tokens();
+    const { sid } = claimsOf(tokens);
+    const record = store.get(sid.slice(0, 16), sid);
+    // As releases before 0.3.0 stored it.
+    const data = JSON.stringify({ ...JSON.parse(record.data), lastApp: undefined });
+    store.replace({ ...record, data, revision: record.revision + 1 });
+    await (await serve({ audience })).refresh(tokens).expect(status);
+  },
+);
+
 describe.each([true, false, '5s'])('a guard with checkStore: %j', (checkStore) => {
   test.each([
     [{ audience: 'partners' }, {}, {}],

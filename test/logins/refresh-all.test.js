@@ -1,4 +1,5 @@
-const { outcomeOf, serveApp } = require('../support/devices');
+const { maxAgesOf, outcomeOf, serveApp } = require('../support/devices');
+const { deferred } = require('../support/http');
 const { captureWarnings, verdict } = require('../support/tokens');
 
 function demote({ roles, sessions }, subject = 'ada') {
@@ -82,6 +83,49 @@ describe('the old role does not come back', () => {
     expect((await ada.seen()).role).toBe('guest');
   });
 
+  test("in that page's cookie, for a guard that reads no store", async () => {
+    const app = await serveApp({ cookies: true }, { checkStore: false });
+    const ada = await app.logIn();
+    app.clock.advance(900);
+    const page = () => ada.call(app.waiting(() => {}));
+    await app.interrupt(page, 'handler', () => demote(app));
+    expect((await ada.seen()).role).toBe('guest');
+  });
+
+  test("in that page's cookie if onRefresh then fails, and the login goes on", async () => {
+    const app = await serveApp({ cookies: true }, { checkStore: false });
+    const ada = await app.logIn();
+    app.clock.advance(900);
+    const page = () => ada.call(app.waiting(() => {}));
+    const answer = await app.interrupt(page, 'handler', () => {
+      app.onRefresh.mockRejectedValueOnce(new Error('no database'));
+      return demote(app);
+    });
+    expect(Object.keys(maxAgesOf(answer))).toEqual(['refresh']);
+    app.clock.advance(600);
+    expect((await ada.seen()).role).toBe('guest');
+  });
+
+  test('from a login between two calls, of which the earlier one finishes last', async () => {
+    const app = await serveApp();
+    const [ada, slow, quick] = [app.device(), await app.twin(), await app.twin()];
+    const [counted, mayGoOn] = [deferred(), deferred()];
+    // The first call has counted itself when it lists the subject's markers.
+    const { list } = slow.store;
+    slow.store.list = async (owner) => {
+      if (slow.calls.includes('replace')) await (counted.resolve(), mayGoOn.promise);
+      return list(owner);
+    };
+    const earlier = slow.sessions.refreshAll('ada');
+    await counted.promise;
+    await app.interrupt(ada.logIn.bind(ada), 'claims', async () => {
+      await demote(quick);
+      mayGoOn.resolve();
+      await earlier;
+    });
+    expect((await ada.seen()).role).toBe('guest');
+  });
+
   test('from a refresh that is overtaken at each of its runs', async () => {
     let left = 5;
     async function onRefresh(claims) {
@@ -134,6 +178,15 @@ test('a login under way is refused if onRefresh now refuses the user', async () 
   const remove = () => (delete app.roles.ada, app.sessions.refreshAll('ada'));
   expect((await app.interrupt(logIn, 'auth', remove)).status).toBe(401);
   expect(await app.sessions.list('ada')).toEqual([]);
+});
+
+test('a login under way is refused if it is revoked while onRefresh gives its new role', async () => {
+  const app = await serveApp();
+  app.onRefresh.mockImplementation((claims) => app.sessions.revoke(claims.sid).then(() => claims));
+  const logIn = () => app.device().logIn();
+  expect(outcomeOf(await app.interrupt(logIn, 'auth', () => demote(app)))).toBe(
+    '401 refresh_invalid',
+  );
 });
 
 test('a login under way is still refused after revokeAll, even if refreshAll follows', async () => {

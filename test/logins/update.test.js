@@ -141,6 +141,23 @@ describe('the claims that are fixed', () => {
     expect(ada.claims).toMatchObject({ aud: 'shop', sid_version: 2 });
   });
 
+  test.each([
+    ['update', (ada) => ada.update(SECOND)],
+    ['impersonate', (ada) => ada.impersonate()],
+  ])(
+    'include an aud that %s leaves out, even if a refresh has stored a wider one',
+    async (_, edit) => {
+      const audience = ['shop', 'admin'];
+      const asked = ['shop', audience];
+      const onRefresh = (claims) => ({ ...claims, aud: asked.shift() });
+      const { ada } = await loggedIn({ audience, onRefresh });
+      await ada.refresh();
+      await ada.copy().refresh();
+      await edit(ada);
+      expect(ada.claims).toMatchObject({ aud: 'shop', sid_version: 1 });
+    },
+  );
+
   test('include an aud that the login never had', async () => {
     const { ada } = await loggedIn();
     expect(mistakeIn(await ada.update({ aud: 'admin' }))).toContain('"aud"');
@@ -380,6 +397,17 @@ describe('a call is refused', () => {
     await app.sessions.revokeAll('ada');
     expect(outcomeOf(await ada.update(SECOND))).toBe('401 token_revoked');
   });
+
+  test.each(['maxLifetime', 'refreshExpiresIn'])(
+    'for a login that is past a %s which was shortened since',
+    async (option) => {
+      const { app, ada } = await loggedIn();
+      const stricter = await app.twin({ [option]: '10m', expiresIn: '1m' });
+      app.clock.advance(600);
+      expect(outcomeOf(await ada.copy(stricter).update(SECOND))).toBe('401 token_revoked');
+      expect((await ada.seen()).org).toBe('first');
+    },
+  );
 
   test("for another app's login that the guard accepts", async () => {
     const { app, ada } = await loggedIn({ issuer: 'shop' });
