@@ -3,7 +3,8 @@ module.exports = {
     'src/{adapters,sessions,guard,authenticate,binding,http,logins,stores,token,keys}/**/*.ts',
   ],
   testRunner: 'mocha',
-  plugins: [require.resolve('@stryker-mutator/mocha-runner')],
+  plugins: [require.resolve('@stryker-mutator/mocha-runner'), require.resolve('./keep-names')],
+  ignorers: ['keep-names'],
   mochaOptions: { spec: ['tools/mutation/suite.js'] },
   buildCommand: 'node tools/mutation/build.js',
   // A file that does not exist, so that Stryker leaves ours as it is.
