@@ -23,6 +23,12 @@ const ok = async () => 'ok';
 const slowOnSend = (request, reply, payload) =>
   new Promise((resolve) => setImmediate(resolve, payload));
 
+const SETTLING_AT_CLOSE = {
+  then(resolve) {
+    this.raw.once('close', () => resolve());
+  },
+};
+
 test.each([
   ['no argument', []],
   ["the app's own hook", [jwtMiddleware(jwt), async () => {}]],
@@ -111,20 +117,27 @@ describe.each([
     expect(handler).not.toHaveBeenCalled();
   });
 
-  test('does not run the handler if the client hangs up during that redirect', async () => {
-    const { app, handler } = serve({ pages: { login: '/form' } });
-    const [sending, release] = [deferred(), deferred()];
-    app.addHook('onSend', (request, reply) => (sending.resolve(reply.raw), release.promise));
-    const url = await app.listen({ host: '127.0.0.1', port: 0 });
-    const client = http.get(url, { headers: { accept: 'text/html' } }).on('error', () => {});
-    const closed = once(await sending.promise, 'close');
-    client.destroy();
-    await closed;
-    await slowOnSend();
-    release.resolve();
-    await slowOnSend();
-    expect(handler).not.toHaveBeenCalled();
-  });
+  test.each([
+    ['', {}],
+    [', where that settles the reply as in Fastify 4', SETTLING_AT_CLOSE],
+  ])(
+    'does not run the handler if the client hangs up during that redirect%s',
+    async (_, ofReply) => {
+      const { app, handler } = serve({ pages: { login: '/form' } });
+      const [sending, release] = [deferred(), deferred()];
+      app.addHook('onRequest', (request, reply, done) => (Object.assign(reply, ofReply), done()));
+      app.addHook('onSend', (request, reply) => (sending.resolve(reply.raw), release.promise));
+      const url = await app.listen({ host: '127.0.0.1', port: 0 });
+      const client = http.get(url, { headers: { accept: 'text/html' } }).on('error', () => {});
+      const closed = once(await sending.promise, 'close');
+      client.destroy();
+      await closed;
+      await slowOnSend();
+      release.resolve();
+      await slowOnSend();
+      expect(handler).not.toHaveBeenCalled();
+    },
+  );
 
   test.each([[new Error('broken')], [undefined], [false]])(
     'gives a 500 if a callback rejects with %p',

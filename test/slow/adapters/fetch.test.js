@@ -130,6 +130,18 @@ describe('one call inside another', () => {
     expect(onRefresh).toHaveBeenCalledTimes(1);
   });
 
+  test('shows the outer handler no cookies, and sends none if the login ends after the inner call', async () => {
+    const { guard, logInEarlier, sessions } = setUp();
+    const inner = toFetch(requireScopes('read'), ok);
+    const outer = toFetch(guard, async (request) => {
+      const response = await inner(request);
+      expect(cookiesOf(response)).toEqual([]);
+      await sessions.revokeAll('ada');
+      return response;
+    });
+    expect(cookiesOf(await outer(get(await logInEarlier())))).toEqual([]);
+  });
+
   test("sends the outer guard's cookies with the inner rule's refusal", async () => {
     const { guard, logInEarlier } = setUp();
     const inner = toFetch(requireScopes('write'), ok);
@@ -224,6 +236,15 @@ describe('a renewal', () => {
     expect(cookiesOf(await handler(get(cookie, { signal: client.signal })))).toEqual([]);
     clock.advance(60);
     expect(await outcomeOf(await handler(get(cookie)))).toBe('ok');
+  });
+
+  test('replaces the refresh token for a POST that only claims to open a socket', async () => {
+    const { clock, guard, logInEarlier } = setUp();
+    const [handler, cookie] = [toFetch(guard, ok), await logInEarlier()];
+    const send = () => handler(post('{}', { cookie, Upgrade: 'websocket' }));
+    expect(namesIn(cookiesOf(await send()))).toEqual(BOTH_COOKIES);
+    clock.advance(11);
+    expect(await outcomeOf(await send())).toBe('refresh_invalid');
   });
 
   test('sends no cookies if the login ends while the handler runs', async () => {

@@ -120,6 +120,13 @@ describe('a renewal', () => {
   });
 });
 
+test('the login route answers with its body, which no cache may keep', async () => {
+  const { sessions } = setUp({ cookies: undefined });
+  const response = await post(new Hono().post('/login', toHono(sessions.login)), '/login');
+  expect(await response.json()).toMatchObject({ token_type: 'Bearer', expires_in: 100 });
+  expect(response.headers.get('Cache-Control')).toBe('no-store');
+});
+
 test('a handler that gives no response is still an error of Hono', async () => {
   const { guard, logIn } = setUp();
   const app = new Hono()

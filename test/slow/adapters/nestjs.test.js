@@ -1,6 +1,7 @@
 require('reflect-metadata');
 const { Controller, Get, HttpException, Module, Post } = require('@nestjs/common');
 const { Req, Res, UseGuards } = require('@nestjs/common');
+const { ROUTE_ARGS_METADATA } = require('@nestjs/common/constants');
 const { NestFactory } = require('@nestjs/core');
 const { ExecutionContextHost } = require('@nestjs/core/helpers/execution-context-host');
 const { ExpressAdapter } = require('@nestjs/platform-express');
@@ -249,11 +250,13 @@ describe('in a context that is not HTTP', () => {
 });
 
 describe('the fields of one GraphQL query', () => {
-  function resolve(nestGuard, given, info = {}) {
+  function fieldOf(given, info = {}) {
     const context = new ExecutionContextHost([{}, {}, given, info], class {}, () => {});
     context.setType('graphql');
-    return nestGuard.canActivate(context);
+    return context;
   }
+
+  const resolve = (nestGuard, given, info) => nestGuard.canActivate(fieldOf(given, info));
 
   test('share one check of each guard, and one renewal', async () => {
     const loadUser = jest.fn(() => ({}));
@@ -296,6 +299,27 @@ describe('the fields of one GraphQL query', () => {
       .auth(await sign({ sub: 'ada' }), { type: 'bearer' })
       .set('X-Partner', await sign({ scope: 'admin' }))
       .expect('ok,ok,insufficient_scope,token_missing');
+  });
+
+  test('get from @Claims the claims that their own guard has passed', async () => {
+    const Resolver = controller({ parameters: [Claims('sub')] });
+    const [{ factory, data }] = Object.values(
+      Reflect.getMetadata(ROUTE_ARGS_METADATA, Resolver, 'route'),
+    );
+    const subjectOf = async (field) => factory(data, field);
+    const users = toNest(jwtMiddleware(jwt));
+    const partners = toNest(jwtMiddleware({ ...jwt, extractor: fromHeader('X-Partner') }));
+    const { url } = await listen(async (req, res) => {
+      const fields = [fieldOf({ req, res }), fieldOf({ req, res })];
+      await users.canActivate(fields[0]);
+      await partners.canActivate(fields[1]);
+      res.end((await Promise.all(fields.map(subjectOf)).catch((error) => [error])).join());
+    });
+    await request(url)
+      .get('/')
+      .auth(await sign({ sub: 'ada' }), { type: 'bearer' })
+      .set('X-Partner', await sign({ sub: 'acme' }))
+      .expect('ada,acme');
   });
 
   test('raise a warning if cookies come but the context has no response', async () => {
