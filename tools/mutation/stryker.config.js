@@ -18,6 +18,8 @@ module.exports = {
   ignoreStatic: true,
   incremental: true,
   concurrency: 2,
+  // On a busy machine a survivor would otherwise count as timed out.
+  timeoutFactor: 4,
   reporters: ['clear-text', 'progress', 'html', 'json'],
   clearTextReporter: { reportTests: false, reportMutants: false },
   thresholds: { break: 90 },

@@ -16,6 +16,7 @@ const timers = new ModernFakeTimers({ global, config: {} });
 
 // Many mutants leave a request unanswered, and each of those costs this long.
 const TIME_LIMIT = Number(process.env.MUTATE_TIME_LIMIT ?? 30_000);
+const HEAVY = /10,000|200 sockets/;
 const JEST_ONLY = [
   // It replaces a module.
   /where Hono's class cannot be imported/,
@@ -28,7 +29,7 @@ const JEST_ONLY = [
 ];
 
 let count = 0;
-function test(name, run, limit = TIME_LIMIT) {
+function test(name, run, limit = HEAVY.test(name) ? 30_000 : TIME_LIMIT) {
   if (JEST_ONLY.some((pattern) => pattern.test(name))) return;
   // Stryker tells tests apart by name.
   it(`${name} #${++count}`, () => run()).timeout(limit);
@@ -93,15 +94,39 @@ Mocha.prototype.grep = function (pattern) {
 
 // The first test that fails ends a mutant's run, and the next mutant is mostly its neighbour in
 // the source. So the file that has just killed one goes first.
-let killer;
-global.afterEach(function () {
-  if (this.currentTest.state !== 'failed') return;
-  for (killer = this.currentTest; !killer.parent.root;) killer = killer.parent;
-});
-after(() => {
-  const suites = killer?.parent.suites;
-  suites?.unshift(...suites.splice(suites.indexOf(killer), 1));
-});
+function moveToFront(runnable) {
+  let file = runnable;
+  while (file.parent?.parent) file = file.parent;
+  const suites = file.parent?.suites;
+  if (suites?.includes(file)) suites.unshift(...suites.splice(suites.indexOf(file), 1));
+}
+
+// A mutant can damage the process, as by leaving a global changed, and every later mutant would then
+// count as killed. So a test that has failed must pass without the mutant. If it does not, the
+// process ends, and Stryker tries the mutant again in a new one.
+function confirmKill(mocha, killer, done) {
+  const { _reporter: reporter } = mocha;
+  global.__stryker__.activeMutant = undefined;
+  mocha.reporter(class {}).grep(new RegExp(`${killer.title.match(/#\d+$/)}$`));
+  run.call(mocha, (failures) => {
+    if (failures > 0) process.exit(1);
+    mocha.reporter(reporter);
+    done();
+  });
+}
+
+const { run } = Mocha.prototype;
+Mocha.prototype.run = function (done) {
+  let killer;
+  const runner = run.call(this, (failures) => {
+    if (!killer || global.__stryker__?.activeMutant === undefined) return done(failures);
+    moveToFront(killer);
+    confirmKill(this, killer, () => done(failures));
+  });
+  return runner.on('fail', (failed) => {
+    killer ??= failed.type === 'test' ? failed : failed.ctx?.currentTest;
+  });
+};
 
 // These register hooks, which must be for all files.
 require('../../test/support/http');
