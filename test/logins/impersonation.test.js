@@ -228,6 +228,13 @@ describe('a refresh', () => {
     expect(await app.sessions.list('ada')).toEqual([]);
   });
 
+  test('keeps a narrowed aud, although the staff member has every audience', async () => {
+    const { ada } = await loggedIn({ audience: ['shop', 'admin'] });
+    await ada.impersonate({ ...BO, aud: 'shop' });
+    await ada.refresh();
+    expect(ada.claims).toMatchObject({ sub: 'bo', aud: 'shop' });
+  });
+
   test('needs no onRefresh, and nor does stopping', async () => {
     const { ada } = await acting({ onRefresh: undefined });
     await ada.refresh();

@@ -770,6 +770,17 @@ describe("with graceFrom: 'used'", () => {
     expect((await ada.seen()).org).toBe('second');
   });
 
+  test('the use of a token that was renewed and updated in one request starts the grace', async () => {
+    const { app, ada } = await loggedIn({ graceFrom: 'used', cookies: true });
+    const thief = ada.copy();
+    app.clock.advance(900);
+    await ada.update(SECOND);
+    expect(await ada.use()).toBe('ok');
+    app.clock.advance(600);
+    expect(outcomeOf(await thief.refresh())).toBe('401 refresh_invalid');
+    expect(app.onReuse).toHaveBeenCalledTimes(1);
+  });
+
   test('an updated token does not count as the arrival of a refresh that was lost', async () => {
     const { app, ada } = await loggedIn({ graceFrom: 'used' });
     await ada.copy().refresh();

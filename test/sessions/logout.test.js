@@ -21,6 +21,14 @@ describe('logout ends what any guard would let in', () => {
     expect(await loginsOf(api)).toBe(0);
   });
 
+  test('with a typ of its own, which other guards refuse', async () => {
+    const api = await serveSessions({ header: { typ: 'logout+jwt' } });
+    const tokens = await api.tokens();
+    expect(await api.use(tokens)).toBe('ok');
+    await api.post('/logout').auth(tokens.access_token, { type: 'bearer' }).expect(204);
+    expect(await api.use(tokens)).toBe('token_revoked');
+  });
+
   test("behind a gateway, whose own token's login stays", async () => {
     const store = memoryStore();
     const gateway = await serveSessions({ store, audience: 'gateway' });

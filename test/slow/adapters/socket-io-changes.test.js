@@ -3,15 +3,23 @@ const express = require('express');
 const request = require('supertest');
 const { jarOf } = require('../../support/cookies');
 const { listen } = require('../../support/http');
-const { dataOf, next, outcomeOf, pass, serveSockets, TRANSPORTS } = require('./socket-io-app');
+const {
+  dataOf,
+  LIFETIME,
+  next,
+  outcomeOf,
+  pass,
+  serveSockets,
+  TRANSPORTS,
+} = require('./socket-io-app');
 
 const DROPPED = 'dropped: token_expired';
 
 describe.each(TRANSPORTS)('by %s', (transport) => {
-  async function serve() {
+  async function serve(guard) {
     const user = { scope: 'chat' };
     const onRefresh = (claims) => ({ ...claims, ...user });
-    const app = await serveSockets(4, transport, { sessions: { onRefresh } });
+    const app = await serveSockets(4, transport, { guard, sessions: { onRefresh } });
 
     /** Calls a member of the sessions in a request with the login's cookies. Gives the new token. */
     async function call(member, claims, { jar }) {
@@ -55,6 +63,17 @@ describe.each(TRANSPORTS)('by %s', (transport) => {
     const again = await app.connect(ada.byCookies);
     await pass(60);
     expect((await dataOf(again)).claims.scope).toBe('read');
+  });
+
+  test('a socket whose outdated cookie has passed checkStore: false does not outlast it', async () => {
+    const app = await serve({ checkStore: false });
+    const ada = await app.logIn();
+    app.user.scope = 'read';
+    await app.sessions.refreshAll('ada');
+    const socket = await app.connect(ada.byCookies);
+    expect((await dataOf(socket)).claims.scope).toBe('chat');
+    await pass(LIFETIME + 1);
+    expect(await outcomeOf(socket)).toBe(DROPPED);
   });
 
   test('a change in another process drops the socket within 30 seconds', async () => {
