@@ -235,6 +235,26 @@ describe('a refresh', () => {
     expect(ada.claims).toMatchObject({ sub: 'bo', aud: 'shop' });
   });
 
+  test.each([
+    { ada: 60, bo: 120 },
+    { ada: 120, bo: 60 },
+  ])('gives a token that expires with the earlier exp of %j', async (seconds) => {
+    const { app, ada } = await acting();
+    const now = app.clock.seconds();
+    app.onRefresh.mockImplementation((claims) => ({ ...claims, exp: now + seconds[claims.sub] }));
+    await ada.refresh();
+    expect(ada.claims).toMatchObject({ sub: 'bo', exp: now + 60 });
+  });
+
+  test("that is repeated stores the other person's new role, so no update brings back the old one", async () => {
+    const { app, ada } = await acting();
+    await ada.copy().refresh();
+    app.roles.bo = 'guest';
+    await ada.refresh();
+    await ada.update({ org: 'second' });
+    expect(await ada.seen()).toMatchObject({ sub: 'bo', role: 'guest', org: 'second' });
+  });
+
   test('needs no onRefresh, and nor does stopping', async () => {
     const { ada } = await acting({ onRefresh: undefined });
     await ada.refresh();

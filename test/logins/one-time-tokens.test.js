@@ -43,8 +43,9 @@ test.each([
 test('a token is good for nothing else, in a store that it shares', async () => {
   const store = memoryStore();
   const add = jest.spyOn(store, 'add');
-  const [resets, checks] = [make({ store }), make({ store, purpose: 'email' })];
   const api = await serveSessions({ store });
+  const { now } = api.clock;
+  const [resets, checks] = [make({ store, now }), make({ store, now, purpose: 'email' })];
   const token = await resets.issue({ sub: 'ada' });
   const { id } = add.mock.calls[0][0];
   const tokens = await api.tokens();

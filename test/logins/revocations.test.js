@@ -52,6 +52,34 @@ test('many revocations at once all count, from the very first', async () => {
   expect(await logInAround(() => other.sessions.revokeAll('bo'))).toBe('ok');
 });
 
+test('a revocation counts while the store has yet to acknowledge the count of an earlier one', async () => {
+  const store = memoryStore();
+  const { other, logInAround } = await startRace(store);
+  const [landed, acknowledged] = [deferred(), deferred()];
+  const { replace } = store;
+  jest.spyOn(store, 'replace').mockImplementationOnce((record) => {
+    landed.resolve(replace(record));
+    return acknowledged.promise;
+  });
+  const earlier = other.sessions.revokeAll('bo');
+  await landed.promise;
+  function revoke() {
+    setImmediate(acknowledged.resolve, true);
+    return Promise.all([earlier, other.sessions.revokeAll('ada')]);
+  }
+  expect(await logInAround(revoke)).toBe('credentials_invalid');
+});
+
+test('a revocation counts after the store has failed to count an earlier one', async () => {
+  captureWarnings();
+  const store = breakableStore();
+  const { other, logInAround } = await startRace(store);
+  store.broken = ['replace'];
+  await expect(other.sessions.revokeAll('bo')).rejects.toMatchObject({ status: 503 });
+  store.broken = [];
+  expect(await logInAround(() => other.sessions.revokeAll('ada'))).toBe('credentials_invalid');
+});
+
 test('a store that has lost the count locks nobody out, and still catches the race', async () => {
   const store = memoryStore();
   const add = jest.spyOn(store, 'add');

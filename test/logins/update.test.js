@@ -409,14 +409,17 @@ describe('a call is refused', () => {
     },
   );
 
-  test("for another app's login that the guard accepts", async () => {
-    const { app, ada } = await loggedIn({ issuer: 'shop' });
-    const admin = await app.twin({ issuer: 'admin' }, { issuer: ['shop', 'admin'] });
-    const guest = ada.copy(admin);
-    expect(await guest.use()).toBe('ok');
-    expect(outcomeOf(await guest.update(SECOND))).toBe('403 forbidden');
-    expect(await ada.use()).toBe('ok');
-  });
+  test.each(['issuer', 'audience'])(
+    "for another app's login whose %s the guard accepts",
+    async (option) => {
+      const { app, ada } = await loggedIn({ [option]: 'shop' });
+      const admin = await app.twin({ [option]: 'admin' }, { [option]: ['shop', 'admin'] });
+      const guest = ada.copy(admin);
+      expect(await guest.use()).toBe('ok');
+      expect(outcomeOf(await guest.update(SECOND))).toBe('403 forbidden');
+      expect(await ada.use()).toBe('ok');
+    },
+  );
 
   test('for changes that are no object, or do not fit in the cookie, and changes nothing', async () => {
     const { app, ada } = await loggedIn({ cookies: true });

@@ -269,6 +269,19 @@ describe.each(['access_token', 'refresh_token'])('logout takes the %s', (kind) =
   });
 });
 
+test.each([
+  ['in a misnamed field', (post, token) => post.send({ refreshToken: token })],
+  [
+    'in JSON that is labelled as a form',
+    (post, token) => post.type('form').send(JSON.stringify({ refresh_token: token })),
+  ],
+])('a refresh token %s leaves no login alive', async (_, attach) => {
+  const api = await serveSessions();
+  const tokens = await api.tokens();
+  await attach(api.post('/logout'), tokens.refresh_token);
+  expect(await api.use(tokens)).toBe('token_revoked');
+});
+
 test('a made-up refresh token in Authorization ends nothing', async () => {
   const api = await serveSessions();
   const madeUp = (await api.tokens()).refresh_token.replace(/0$/, '1');
