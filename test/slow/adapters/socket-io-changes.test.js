@@ -76,6 +76,36 @@ describe.each(TRANSPORTS)('by %s', (transport) => {
     expect(await outcomeOf(socket)).toBe(DROPPED);
   });
 
+  test('refreshAll drops an open socket behind checkStore: false too', async () => {
+    const app = await serve({ checkStore: false });
+    const socket = await app.connect((await app.logIn()).byCookies);
+    await app.sessions.refreshAll('ada');
+    await pass(30);
+    expect(await outcomeOf(socket)).toBe(DROPPED);
+  });
+
+  test('refreshAll counts if it comes just after the guard has read the login', async () => {
+    const loadUser = jest.fn(() => ({}));
+    const app = await serve({ loadUser });
+    loadUser.mockImplementationOnce(() => app.sessions.refreshAll('ada').then(() => ({})));
+    const connecting = app.connect((await app.logIn()).byAuth);
+    await outcomeOf(connecting);
+    await pass(30);
+    expect(await outcomeOf(connecting)).toContain('token_expired');
+  });
+
+  test('a socket closes at a maxLifetime that was set after its login began', async () => {
+    const app = await serveSockets(4, transport, { sessions: { maxLifetime: '1h' } });
+    const { byCookies, record } = await app.logIn();
+    const data = JSON.stringify({ ...JSON.parse(record.data), expiresAt: null });
+    await app.store.replace({ ...record, revision: record.revision + 1, expiresAt: null, data });
+    const socket = await app.connect(byCookies);
+    await pass(3500);
+    expect(await outcomeOf(socket)).toBe('ada');
+    await pass(130);
+    expect(await outcomeOf(socket)).toBe('dropped: token_revoked');
+  });
+
   test('a change in another process drops the socket within 30 seconds', async () => {
     const app = await serve();
     const { byCookies, record } = await app.logIn();
