@@ -10,7 +10,7 @@ module.exports = {
   // A file that does not exist, so that Stryker leaves ours as it is.
   tsconfigFile: 'none',
   ignorePatterns: [
-    ...['/bench', '/coverage', '/dist', '/examples', '/test/slow/integrations'],
+    ...['/bench', '/coverage', '/dist', '/test/slow/integrations'],
     // Without it, the slow tests too find the build under the package's name.
     '/test/slow/package.json',
   ],

@@ -147,6 +147,8 @@ const FOLDERS = [
 const LEFT_OUT = [
   // It imports a source file, which only Jest can load.
   'http/cookies.test.js',
+  // Only Jest can replace a module.
+  'keys/other-runtimes.test.js',
   // It runs child processes, in which no mutant is active.
   'slow/adapters/loading.test.js',
 ].map((file) => join(file));
