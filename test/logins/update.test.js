@@ -141,6 +141,23 @@ describe('the claims that are fixed', () => {
     expect(ada.claims).toMatchObject({ aud: 'shop', sid_version: 2 });
   });
 
+  test.each([
+    ['update', (ada) => ada.update(SECOND)],
+    ['impersonate', (ada) => ada.impersonate()],
+  ])(
+    'include an aud that %s leaves out, even if a refresh has stored a wider one',
+    async (_, edit) => {
+      const audience = ['shop', 'admin'];
+      const asked = ['shop', audience];
+      const onRefresh = (claims) => ({ ...claims, aud: asked.shift() });
+      const { ada } = await loggedIn({ audience, onRefresh });
+      await ada.refresh();
+      await ada.copy().refresh();
+      await edit(ada);
+      expect(ada.claims).toMatchObject({ aud: 'shop', sid_version: 1 });
+    },
+  );
+
   test('include an aud that the login never had', async () => {
     const { ada } = await loggedIn();
     expect(mistakeIn(await ada.update({ aud: 'admin' }))).toContain('"aud"');
@@ -381,14 +398,28 @@ describe('a call is refused', () => {
     expect(outcomeOf(await ada.update(SECOND))).toBe('401 token_revoked');
   });
 
-  test("for another app's login that the guard accepts", async () => {
-    const { app, ada } = await loggedIn({ issuer: 'shop' });
-    const admin = await app.twin({ issuer: 'admin' }, { issuer: ['shop', 'admin'] });
-    const guest = ada.copy(admin);
-    expect(await guest.use()).toBe('ok');
-    expect(outcomeOf(await guest.update(SECOND))).toBe('403 forbidden');
-    expect(await ada.use()).toBe('ok');
-  });
+  test.each(['maxLifetime', 'refreshExpiresIn'])(
+    'for a login that is past a %s which was shortened since',
+    async (option) => {
+      const { app, ada } = await loggedIn();
+      const stricter = await app.twin({ [option]: '10m', expiresIn: '1m' });
+      app.clock.advance(600);
+      expect(outcomeOf(await ada.copy(stricter).update(SECOND))).toBe('401 token_revoked');
+      expect((await ada.seen()).org).toBe('first');
+    },
+  );
+
+  test.each(['issuer', 'audience'])(
+    "for another app's login whose %s the guard accepts",
+    async (option) => {
+      const { app, ada } = await loggedIn({ [option]: 'shop' });
+      const admin = await app.twin({ [option]: 'admin' }, { [option]: ['shop', 'admin'] });
+      const guest = ada.copy(admin);
+      expect(await guest.use()).toBe('ok');
+      expect(outcomeOf(await guest.update(SECOND))).toBe('403 forbidden');
+      expect(await ada.use()).toBe('ok');
+    },
+  );
 
   test('for changes that are no object, or do not fit in the cookie, and changes nothing', async () => {
     const { app, ada } = await loggedIn({ cookies: true });
@@ -740,6 +771,17 @@ describe("with graceFrom: 'used'", () => {
     expect(await ada.use()).toBe('token_expired');
     await ada.refresh();
     expect((await ada.seen()).org).toBe('second');
+  });
+
+  test('the use of a token that was renewed and updated in one request starts the grace', async () => {
+    const { app, ada } = await loggedIn({ graceFrom: 'used', cookies: true });
+    const thief = ada.copy();
+    app.clock.advance(900);
+    await ada.update(SECOND);
+    expect(await ada.use()).toBe('ok');
+    app.clock.advance(600);
+    expect(outcomeOf(await thief.refresh())).toBe('401 refresh_invalid');
+    expect(app.onReuse).toHaveBeenCalledTimes(1);
   });
 
   test('an updated token does not count as the arrival of a refresh that was lost', async () => {

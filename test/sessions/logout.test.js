@@ -21,6 +21,14 @@ describe('logout ends what any guard would let in', () => {
     expect(await loginsOf(api)).toBe(0);
   });
 
+  test('with a typ of its own, which other guards refuse', async () => {
+    const api = await serveSessions({ header: { typ: 'logout+jwt' } });
+    const tokens = await api.tokens();
+    expect(await api.use(tokens)).toBe('ok');
+    await api.post('/logout').auth(tokens.access_token, { type: 'bearer' }).expect(204);
+    expect(await api.use(tokens)).toBe('token_revoked');
+  });
+
   test("behind a gateway, whose own token's login stays", async () => {
     const store = memoryStore();
     const gateway = await serveSessions({ store, audience: 'gateway' });
@@ -259,6 +267,19 @@ describe.each(['access_token', 'refresh_token'])('logout takes the %s', (kind) =
     await attach(api.post('/logout'), tokens[kind]).expect(204);
     expect((await api.sessions.list('ada')).map(({ id }) => id)).toEqual([claimsOf(other).sid]);
   });
+});
+
+test.each([
+  ['in a misnamed field', (post, token) => post.send({ refreshToken: token })],
+  [
+    'in JSON that is labelled as a form',
+    (post, token) => post.type('form').send(JSON.stringify({ refresh_token: token })),
+  ],
+])('a refresh token %s leaves no login alive', async (_, attach) => {
+  const api = await serveSessions();
+  const tokens = await api.tokens();
+  await attach(api.post('/logout'), tokens.refresh_token);
+  expect(await api.use(tokens)).toBe('token_revoked');
 });
 
 test('a made-up refresh token in Authorization ends nothing', async () => {
