@@ -35,7 +35,9 @@ export function reasonOf(thrown: unknown): string {
   return printable(typeof inner === 'string' ? `${message} (${inner})` : message);
 }
 
-/** Watches a store, a source of keys or a lookup, and raises one process warning for each outage. */
+/**
+ * Watches a store, a source of keys or a lookup, and raises one process warning for each outage.
+ */
 export class OutageMonitor {
   #isDown = false;
   #warnedAt: number[] = [];

@@ -48,7 +48,9 @@ export interface AuthContext {
   verified: Verified | undefined;
   /** The first token that `verifyRequest` has passed, which the app may still be acting on. */
   firstPass?: Pass | undefined;
-  /** Whether `except` or `onOptions` let the request go on, so that the guard looked for no token. */
+  /**
+   * Whether `except` or `onOptions` let the request go on, so that the guard looked for no token.
+   */
   isExempt?: boolean | undefined;
   /** What `loadUser` gave. */
   user: unknown;

@@ -6,7 +6,9 @@ import type { DebugEvent } from './debug';
 
 /** A message of the diagnostics channel `jwtgate:request`: one decision on one request. */
 export interface RequestMessage {
-  /** Who decided. A request gets one message from its guard, and one from each route rule that runs. */
+  /**
+   * Who decided. A request gets one message from its guard, and one from each route rule that runs.
+   */
   by: 'guard' | 'rule';
   /** The decision, with the same meanings as in a {@link DebugEvent}. */
   outcome: DebugEvent['outcome'];

@@ -36,9 +36,9 @@ export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierO
   extractor?: OneOrMany<Extractor>;
   /**
    * A function `(token, req)` that finds the claims of a token that is not a JWT, such as an API
-   * key. It returns a plain object of claims to accept the token, and `null` to refuse it. To ask an
-   * OAuth provider, use {@link introspect}. A guard with `opaque` and no `key` sends every token to
-   * the function.
+   * key. It returns a plain object of claims to accept the token, and `null` to refuse it. To ask
+   * an OAuth provider, use {@link introspect}. A guard with `opaque` and no `key` sends every token
+   * to the function.
    * @defaultValue none
    * @see docs/reference/opaque-tokens.md
    */
@@ -46,7 +46,8 @@ export interface MiddlewareOptions<T = Claims, User = unknown> extends VerifierO
   /**
    * A function `(claims)` that returns the list of scopes that a token grants. The guard calls it
    * for each token that passes, with the output of any `customClaims`. `requireScopes`,
-   * `requireAnyScope` and `mcpAuth` then use that list in place of the token's `scope` or `scp` claim.
+   * `requireAnyScope` and `mcpAuth` then use that list in place of the token's `scope` or `scp`
+   * claim.
    * @defaultValue the `scope` claim, or else `scp`
    * @see docs/guides/scopes-and-roles.md#change-what-a-token-grants
    */

@@ -60,7 +60,9 @@ export type Emit = (event: LoginEvent) => void;
 export class LoginEvents {
   constructor(private readonly onEvent: ((event: LoginEvent) => unknown) | undefined) {}
 
-  /** Whether an event must say whose login it is. A subscriber alone changes no call of the store. */
+  /**
+   * Whether an event must say whose login it is. A subscriber alone changes no call of the store.
+   */
   get needNames(): boolean {
     return this.onEvent !== undefined;
   }

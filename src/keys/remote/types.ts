@@ -22,7 +22,8 @@ export interface RemoteKeys {
 export interface RemoteKeysStatus {
   /**
    * Whether the set has keys with which it would verify tokens even if the provider were down. This
-   * is `false` before the first successful fetch, and after both `maxAge` and `maxStale` have passed.
+   * is `false` before the first successful fetch, and after both `maxAge` and `maxStale` have
+   * passed.
    */
   usable: boolean;
   /** When the last successful fetch started, or `undefined` if no fetch has succeeded. */

@@ -5,7 +5,9 @@ const MAX_ENTRIES = 10_000;
 const MAX_CHARACTERS = 16_000_000;
 
 interface Entry {
-  /** The answer as JSON, cut where it quotes the token, so that no token can be stolen from here. */
+  /**
+   * The answer as JSON, cut where it quotes the token, so that no token can be stolen from here.
+   */
   pieces: string;
   askedAt: number;
   endsAt: number;

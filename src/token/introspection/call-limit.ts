@@ -49,7 +49,9 @@ export class CallLimit {
     else if (this.#running.delete(start)) this.#waiting.pop()?.();
   }
 
-  /** workerd drops a request's promises when the request ends, so its call never leaves by itself. */
+  /**
+   * workerd drops a request's promises when the request ends, so its call never leaves by itself.
+   */
   #forgetDeadCalls(): void {
     for (const [call, startedAt] of this.#running) {
       if (Date.now() - startedAt > this.timeoutMs) this.#running.delete(call);

@@ -13,7 +13,9 @@ export interface IntrospectOptions {
   url: string | URL | undefined;
   /** The id of the client that you have registered for your API at the provider. */
   clientId: string | undefined;
-  /** The secret of that client. jwtgate sends the id and the secret by HTTP Basic authentication. */
+  /**
+   * The secret of that client. jwtgate sends the id and the secret by HTTP Basic authentication.
+   */
   clientSecret: string | undefined;
   /**
    * The name of your API, or a list of names. The `aud` in the provider's answer must contain one
