@@ -54,18 +54,21 @@ describe('Prometheus metrics', () => {
     await get(api, await sign({})).expect(403);
     await get(api).expect(401);
     await get(api, 'opaque').expect(503);
+    const loadUser = () => Promise.reject(new Error('down'));
+    await get(guarded(jwtMiddleware({ ...jwt, loadUser })), await sign({})).expect(500);
 
     const counts = {};
     for (const [, title, selector] of readPage(PAGE).matchAll(/^\| (.+) \| `(jwtgate_.+)` \|$/gm))
       counts[title] = await sumOf(selector);
     expect(counts).toEqual({
-      'All requests': 5,
-      'Refused requests': 4,
+      'All requests': 6,
+      'Refused requests': 5,
       'Requests that lacked a scope': 2,
       'Requests that an outage stopped': 1,
+      'Requests for which your own callback threw': 1,
     });
     const [refused, all] = blocksOf(PAGE, 'promql')[0].match(/jwtgate_\w+\{.*?\}/g);
-    expect((await sumOf(refused)) / (await sumOf(all))).toBe(4 / 5);
+    expect((await sumOf(refused)) / (await sumOf(all))).toBe(5 / 6);
   });
 
   test('logins, store calls, issuers and failed fetches have their series', async () => {
