@@ -9,13 +9,15 @@ const { jwt, testClock } = require('../../support/tokens');
 const { sqliteStore } = require('jwtgate/sqlite');
 const { SQLITE_DRIVERS } = require('../support/sql-drivers');
 
+const driver = SQLITE_DRIVERS['better-sqlite3'].lack ? 'libsql' : 'better-sqlite3';
+
 // SQLite answers at once, so the process judges the request before it has read the hang-up.
 test.each([
   ['has hung up', (socket) => socket.end(), 200],
   ['has reset the connection', (socket) => socket.resetAndDestroy(), 200],
   ['still waits', () => {}, 401],
 ])('a process wakes after the grace to a refresh whose client %s', async (_, leave, status) => {
-  const [file, driver] = [join(scratchFolder(), 'logins.db'), 'better-sqlite3'];
+  const file = join(scratchFolder(), 'logins.db');
   const database = SQLITE_DRIVERS[driver].connect(file);
   // The paused process goes by the real clock, for which all that happens here is a minute old.
   const { now } = testClock(Date.now() - 60_000);
