@@ -6,6 +6,7 @@ import { whenAborted } from '../../http/connections';
 import { mergeCookies, withoutNamesOf } from '../../http/cookies';
 import { opensSocket } from '../../http/cross-origin';
 import type { Offer, Outgoing } from '../../http/exchange';
+import { confirmOffers } from '../../http/offers';
 import { RequestNote } from '../../http/request-state';
 
 /** The response that is open for each request. Adapters that run inside each other share it. */
@@ -152,7 +153,7 @@ export class FetchOutgoing implements Outgoing {
     if (!isWatched && !this.defaultCaching && this.#headers.size === 0) return response;
     // Other middleware, such as a timeout, has sent this response already.
     if (response.bodyUsed || response.body?.locked) return response;
-    const offered = await this.#confirm();
+    const offered = await confirmOffers(this.#offers, this);
     const body =
       response.body && isWatched ? observed(response.body, () => this.#close()) : response.body;
     // Nobody reads or cancels the body of a response to HEAD.
@@ -167,7 +168,7 @@ export class FetchOutgoing implements Outgoing {
   async fail(headersOf?: () => Headers): Promise<void> {
     if (!this.#leave()) return;
     this.#close();
-    if (headersOf) this.applyTo(headersOf(), await this.#confirm());
+    if (headersOf) this.applyTo(headersOf(), await confirmOffers(this.#offers, this));
   }
 
   /** Says whether this was the outermost adapter, which is the one to complete the response. */
@@ -175,12 +176,6 @@ export class FetchOutgoing implements Outgoing {
     if (--this.#depth > 0) return false;
     open.set(this.target, undefined);
     return true;
-  }
-
-  async #confirm(): Promise<string[]> {
-    if (this.isClientGone()) return [];
-    const confirmed = await Promise.all(this.#offers.map((offer) => offer.confirm()));
-    return confirmed.reduce<string[]>(mergeCookies, []);
   }
 
   #close(): void {

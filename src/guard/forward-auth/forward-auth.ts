@@ -5,10 +5,10 @@ import { isList, own } from '../../base/values';
 import { reasonOf, warn } from '../../base/warnings';
 import { answerFor, replyTo, withBody } from '../../http/answers';
 import { isWord } from '../../http/challenge';
-import { mergeCookies } from '../../http/cookies';
 import { opensSocket } from '../../http/cross-origin';
 import { NO_RESPONSE } from '../../http/exchange';
 import type { Answer, Exchange, Handler, Offer, Outgoing, Reply } from '../../http/exchange';
+import { confirmOffers } from '../../http/offers';
 import type { Verified } from '../../token/verify/verify-token';
 import { checkedOneOf, contextsOf, latestContext, type AuthContext } from '../context';
 import { DECISIONS, describeDecision, type RequestMessage } from '../decisions';
@@ -55,9 +55,7 @@ function relaying(outgoing: Outgoing, request: IncomingMessage, offers: Offer[])
 }
 
 async function sendCookies(outgoing: Outgoing, offers: readonly Offer[]): Promise<void> {
-  if (outgoing.isClientGone()) return;
-  const confirmed = await Promise.all(offers.map((offer) => offer.confirm()));
-  const cookies = confirmed.reduce<string[]>(mergeCookies, []);
+  const cookies = await confirmOffers(offers, outgoing);
   if (cookies.length === 0) return;
   outgoing.sendTokens(cookies);
   outgoing.setHeader(ALL_COOKIES, cookies.join(', '));

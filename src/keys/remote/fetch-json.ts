@@ -73,7 +73,7 @@ function hasTooManyBrackets(text: string): boolean {
   return count > MAX_BRACKETS;
 }
 
-export function checkIsResponse(response: unknown): void {
+export function checkFetchResult(response: unknown): void {
   if (isObject(response) && typeof response.status === 'number') return;
   throw new Error(`\`fetch\` must resolve to a Response, but gave ${typeName(response)}`);
 }
@@ -116,7 +116,7 @@ export async function fetchJson(
     // Without 'no-store', Next.js can cache the response for ever, and with it a withdrawn key.
     const init = { headers, redirect: 'manual', cache: 'no-store', signal } as const;
     const response = await fetch(url.href, init);
-    checkIsResponse(response);
+    checkFetchResult(response);
     // A custom `fetch` may have followed redirects by itself.
     if (response.redirected) url = followUrl(response.url, url, allowHttp);
     if (response.status === 200) return { data: await readJson(response, url, signal), url };

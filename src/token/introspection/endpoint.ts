@@ -1,6 +1,6 @@
 import { URLSearchParams, type URL } from 'node:url';
 import { isObject, own } from '../../base/values';
-import { checkIsResponse, readJson, showUrl, type Fetch } from '../../keys/remote/fetch-json';
+import { checkFetchResult, readJson, showUrl, type Fetch } from '../../keys/remote/fetch-json';
 
 /** What the provider says of one token (RFC 7662 §2.2). */
 export type Introspection = Record<string, unknown> & { active: boolean };
@@ -47,7 +47,7 @@ export async function askProvider(
     signal,
   } as const;
   const response = await fetch(url.href, init);
-  checkIsResponse(response);
+  checkFetchResult(response);
   if (response.redirected) throw new Error('`fetch` followed a redirect. Pass `init` on to fetch');
   const { status } = response;
   if (status === 200) {
