@@ -7,6 +7,7 @@ const { scratchFolder } = require('../../support/scratch');
 const { serveSessions } = require('../../support/sessions');
 const { jwt, testClock } = require('../../support/tokens');
 const { sqliteStore } = require('jwtgate/sqlite');
+const { freeze } = require('../support/signals');
 const { SQLITE_DRIVERS } = require('../support/sql-drivers');
 
 const driver = SQLITE_DRIVERS['better-sqlite3'].lack ? 'libsql' : 'better-sqlite3';
@@ -29,7 +30,7 @@ test.each([
     const [url] = await once(paused, 'message');
     const first = await healthy.tokens();
     await request(url).get('/').auth(first.access_token, { type: 'bearer' }).expect(200);
-    paused.kill('SIGSTOP');
+    freeze(paused.pid);
 
     const body = `refresh_token=${first.refresh_token}`;
     const head = `Content-Type: application/x-www-form-urlencoded\r\nContent-Length: ${body.length}`;

@@ -29,7 +29,7 @@ describeWith('initdb', 'PostgreSQL with a standby', () => {
   }, 120_000);
   afterEach(async () => {
     relay.cut();
-    primary.signal('SIGCONT');
+    primary.thaw();
     for (const close of closers.splice(0)) await close();
     await Promise.all([primary.remove(), standby.remove()]);
   });
@@ -84,7 +84,7 @@ describeWith('initdb', 'PostgreSQL with a standby', () => {
         await Promise.all(Array.from({ length: 60 }, (_, index) => apps[index % 2].use(kept))),
       );
     expect(await askAll()).toEqual(new Set(['ok']));
-    primary.signal('SIGSTOP');
+    primary.freeze();
     // Until the old connections have timed out, and new ones hang in their place.
     for (let round = 0; round < 4; round++) {
       expect(await askAll()).toEqual(new Set(['store_unavailable']));

@@ -256,7 +256,7 @@ describeWith('initdb', 'a PostgreSQL server', () => {
         client,
         { pg: 'connect', 'postgres 3': 'unsafe', 'postgres 4': 'reserve' }[library],
       );
-      server.signal('SIGSTOP');
+      server.freeze();
       try {
         expect(await api.use(tokens)).toBe('store_unavailable');
         expect(warnings[0].message).toMatch(/no answer within 100 ms/);
@@ -269,7 +269,7 @@ describeWith('initdb', 'a PostgreSQL server', () => {
         if (library === 'postgres 4') expect(client.stats.waiting).toBe(0);
         else expect(handedOver.mock.calls.length).toBeLessThan(250);
       } finally {
-        server.signal('SIGCONT');
+        server.thaw();
       }
       await eventually(async () => expect(await api.use(tokens)).toBe('ok'));
     });

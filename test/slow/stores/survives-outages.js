@@ -28,7 +28,7 @@ function survivesOutages(serverOf, open) {
     const tokens = await (await serveSessions({ store: patient })).tokens();
     await patient.add(kept, 9);
     await eventually(async () => expect(await api.use(tokens)).toBe('ok'));
-    serverOf().signal('SIGSTOP');
+    serverOf().freeze();
     try {
       expect(await api.use(tokens)).toBe('store_unavailable');
       expect(warnings.at(-1).message).toMatch(/no answer within 300 ms/);
@@ -37,7 +37,7 @@ function survivesOutages(serverOf, open) {
       expect(await countFailures(200, () => store.list('a'))).toBe(200);
       await expect(store.removeAll(kept.owner)).rejects.toThrow(/no answer/);
     } finally {
-      serverOf().signal('SIGCONT');
+      serverOf().thaw();
     }
     await eventually(async () => expect(await api.use(tokens)).toBe('ok'));
     expect(await idsIn(patient, kept.owner)).toEqual([kept.id]);

@@ -5,6 +5,7 @@ const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
 const { promisify } = require('node:util');
 const { findProgram } = require('../../support/installed');
+const { childrenOf, freeze } = require('./signals');
 const { freePort } = require('./redis-server');
 
 /** A new folder, and options to run a server in it. PostgreSQL and PgBouncer refuse to be root. */
@@ -47,24 +48,21 @@ async function startFrom(maker, flags, settings) {
   const all = ['listen_addresses=127.0.0.1', 'unix_socket_directories=', ...settings];
   const args = ['-D', 'data', '-p', port, ...all.flatMap((setting) => ['-c', setting])];
   let child;
+  let frozen = [];
   const postgres = {
     port,
     url: urlOf(port),
     async start() {
       child = await launch(join(bin, 'postgres'), args, home, 'ready to accept');
     },
-    /** Signals the server and each of its processes. */
-    signal(name) {
-      child.kill(name);
-      const children = execFileSync('pgrep', ['-P', `${child.pid}`], { encoding: 'utf8' });
-      for (const pid of children.match(/\d+/g)) {
-        try {
-          process.kill(Number(pid), name);
-        } catch (error) {
-          // A process ends with its connection.
-          if (error.code !== 'ESRCH') throw error;
-        }
-      }
+    /** The server comes first, so that it neither starts nor reaps a process meanwhile. */
+    freeze() {
+      freeze(child.pid);
+      frozen = [...childrenOf(child.pid), child.pid];
+      frozen.forEach(freeze);
+    },
+    thaw() {
+      for (const pid of frozen.splice(0)) process.kill(pid, 'SIGCONT');
     },
     /** An immediate shutdown writes nothing more, so the next start is a recovery from a crash. */
     crash: () => end(child, 'SIGQUIT'),

@@ -1,4 +1,4 @@
-const { execFile, execFileSync, spawn } = require('node:child_process');
+const { execFile, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const net = require('node:net');
@@ -6,6 +6,7 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { promisify } = require('node:util');
+const { childrenOf, freeze } = require('./signals');
 
 /** Picks from below the system's own range, where another test's socket could take the port first. */
 async function freePort() {
@@ -43,10 +44,10 @@ async function startRedis(...flags) {
         child.on('error', reject).on('exit', () => reject(new Error(`Redis ended:\n${log}`)));
       });
     },
-    signal: (name) => child.kill(name),
+    freeze: () => freeze(child.pid),
+    thaw: () => child.kill('SIGCONT'),
     killChildren() {
-      const children = execFileSync('pgrep', ['-P', `${child.pid}`], { encoding: 'utf8' });
-      for (const pid of children.match(/\d+/g)) process.kill(Number(pid), 'SIGKILL');
+      for (const pid of childrenOf(child.pid)) process.kill(pid, 'SIGKILL');
     },
     async kill() {
       if (child.kill('SIGKILL')) await once(child, 'exit');

@@ -2,6 +2,7 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { rmSync } = require('node:fs');
+const { freeze } = require('./signals');
 
 /** Runs a server that keeps its files in `folder`. Resolves once its log has `readyText`. */
 async function startProcess(program, args, { folder, readyText }) {
@@ -21,7 +22,8 @@ async function startProcess(program, args, { folder, readyText }) {
         child.on('error', reject).on('exit', () => reject(new Error(`${program} ended:\n${log}`)));
       });
     },
-    signal: (name) => child.kill(name),
+    freeze: () => freeze(child.pid),
+    thaw: () => child.kill('SIGCONT'),
     async crash() {
       if (child.kill('SIGKILL')) await once(child, 'exit');
     },

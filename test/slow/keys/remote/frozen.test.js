@@ -3,6 +3,7 @@ const { once } = require('node:events');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { deferred } = require('../../../support/http');
 const { keySet, signedWith, startProvider } = require('../../../support/provider');
+const { freeze } = require('../../support/signals');
 
 let child;
 afterEach(() => child.kill('SIGKILL'));
@@ -29,7 +30,7 @@ test.each([
   const answered = send('old');
   const exchange = await asked.promise;
   await Promise.race([answered, sleep(100)]);
-  child.kill('SIGSTOP');
+  freeze(child.pid);
   provider.answer = keySet('new');
   await sleep(50);
   meanwhile(...exchange);

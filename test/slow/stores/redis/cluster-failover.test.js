@@ -39,7 +39,7 @@ describeWith('redis-server', 'a Redis Cluster', () => {
     }
     const sizes = () => Promise.all(nodes.map((node) => node.cli('dbsize')));
     await eventually(async () => expect((await sizes()).filter(Number)).toHaveLength(2));
-    nodes[0].signal('SIGSTOP');
+    nodes[0].freeze();
     expect(await askAll()).toEqual(apps.map(() => 'store_unavailable'));
     await eventually(async () => expect(await askAll()).toEqual(apps.map(() => 'ok')));
     for (const { api, tokens } of apps) await api.refresh(tokens).expect(200);

@@ -40,14 +40,14 @@ describeWith('redis-server', 'a Redis Cluster with replicas', () => {
       return answers.filter((answer) => /earlier calls have had no answer/.test(answer)).length;
     };
     await eventually(async () => expect((await listAll(hung)) + (await listAll(healthy))).toBe(0));
-    nodes[0].signal('SIGSTOP');
+    nodes[0].freeze();
     try {
       expect(await listAll(hung, 120)).toBe(120);
       expect(await countSpared(healthy)).toBe(0);
       // A call may be let through, to see whether the node is back.
       expect(await countSpared(hung)).toBeGreaterThan(9);
     } finally {
-      nodes[0].signal('SIGCONT');
+      nodes[0].thaw();
     }
     await eventually(async () => expect(await listAll(hung)).toBe(0));
   }

@@ -112,7 +112,7 @@ describeWith('redis-server', 'a Redis that is no longer the primary', () => {
 
   test.each([
     ['is demoted', demote],
-    ['hangs', (redis) => redis.signal('SIGSTOP')],
+    ['hangs', (redis) => redis.freeze()],
   ])("the manual's ioredis set-up leaves one that %s, when its address moves", async (_, fail) => {
     captureWarnings();
     const old = await newRedis();
@@ -140,7 +140,7 @@ describeWith('redis-server', "a failover by Sentinel, with the manual's set-ups"
   test.each([
     // If Sentinel could demote it, that would send even a client that does not listen elsewhere.
     ['that is planned', (old) => old.cli('acl', 'setuser', 'default', '-slaveof', '-replicaof')],
-    ['from a primary that hangs', (old) => old.signal('SIGSTOP')],
+    ['from a primary that hangs', (old) => old.freeze()],
   ])(
     '%s is followed',
     async (_, fail) => {

@@ -38,14 +38,14 @@ describeWith('redis-server', 'an outage of Redis', () => {
     const { client, hasty } = await open(library, options);
     const { owner, id } = newRecord();
     const handedOver = jest.spyOn(client, 'eval');
-    redis.signal('SIGSTOP');
+    redis.freeze();
     for (let wave = 0; wave < 10; wave++) {
       expect(await countFailures(200, () => hasty.get(owner, id))).toBe(200);
     }
     // Nothing is overdue until the first wave has failed, so all of that is handed over.
     expect(handedOver.mock.calls.length).toBeGreaterThanOrEqual(200);
     expect(handedOver.mock.calls.length).toBeLessThan(250);
-    redis.signal('SIGCONT');
+    redis.thaw();
     await eventually(() => hasty.get(owner, id));
     await eventually(async () => expect(await countFailures(9, () => hasty.list(owner))).toBe(0));
   }
@@ -60,7 +60,7 @@ describeWith('redis-server', 'an outage of Redis', () => {
       const ended = await patient.tokens();
       await patient.post('/logout', ended);
 
-      redis.signal('SIGSTOP');
+      redis.freeze();
       expect(await api.use(kept)).toBe('store_unavailable');
       expect(warnings[0].message).toMatch(/no answer within 100 ms/);
       await redis.kill();
