@@ -15,6 +15,8 @@ const { listen, Site, sourceOf } = require('./sites/site');
 const EXAMPLE = join(ROOT, 'examples', 'next');
 const LEFT_BY_A_RUN = /node_modules|\.next|\.env|site\.db|package-lock|next-env/;
 const NEXT = 'node_modules/next/dist/bin/next';
+// Node 22 prints this whenever its SQLite is loaded.
+const SQLITE_NOTICE = /ExperimentalWarning: SQLite .*\n\(Use `node --trace-warnings .*/g;
 const { dependencies, devDependencies } = require(join(EXAMPLE, 'package.json'));
 const PACKAGES = { ...dependencies, ...devDependencies };
 
@@ -54,7 +56,7 @@ async function buildExample(t, GATE_URL) {
   cpSync(join(__dirname, 'next', 'app'), join(site.folder, 'app'), { recursive: true });
   site.install(Object.keys(PACKAGES));
   // The build checks the types too.
-  assert.doesNotMatch(await site.run(NEXT, 'build'), /(?<!Experimental|trace-)warning/i);
+  assert.doesNotMatch((await site.run(NEXT, 'build')).replace(SQLITE_NOTICE, ''), /warning/i);
   assert.equal(read(site.folder, 'tsconfig.json'), read(EXAMPLE, 'tsconfig.json'));
   await site.start(/Ready/, NEXT, 'start', '--hostname', '127.0.0.1');
   return site;
