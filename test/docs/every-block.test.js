@@ -7,6 +7,7 @@ const { createSessions, memoryStore } = require('jwtgate');
 const { createTestIssuer } = require('jwtgate/testing');
 const { blocksOf, PAGES, runAsyncCode } = require('../support/docs');
 const { keysFor, pem, secret } = require('../support/keys');
+const { unsubscribeAfterEach } = require('../support/subscribers');
 const { captureWarnings, jwt } = require('../support/tokens');
 
 /** These need a database or a framework, so test/slow/ runs them. */
@@ -40,6 +41,8 @@ function environmentFor(code) {
 }
 
 const provider = createTestIssuer({ issuer: 'https://login.example.com/' });
+
+unsubscribeAfterEach();
 
 test.each(blocks)('%s starts without an error or a warning', async (name, code) => {
   const warnings = captureWarnings();

@@ -14,6 +14,7 @@ const { describeUnless } = require('../../support/installed');
 const { keySet, signedWith, startProvider } = require('../../support/provider');
 const { ROOT } = require('../../support/root');
 const { serveSessions } = require('../../support/sessions');
+const { unsubscribeAfterEach } = require('../../support/subscribers');
 const { captureWarnings, jwt, sign, testClock, verdict } = require('../../support/tokens');
 
 const PAGE = 'docs/guides/monitoring.md';
@@ -21,19 +22,17 @@ const blockUnder = (heading) => blocksOf(PAGE, 'ts', heading)[0];
 const failing = (req, res) => res.writeHead(500).end();
 
 beforeEach(() => void captureWarnings());
+unsubscribeAfterEach();
 
 describe('Prometheus metrics', () => {
-  let app, subscribe;
+  let app;
 
   beforeEach(() => {
-    [app, subscribe] = [express(), jest.spyOn(channels, 'subscribe')];
+    app = express();
     runCode(blockUnder('## Prometheus metrics'), { app, require });
   });
 
-  afterEach(() => {
-    for (const subscription of subscribe.mock.calls) channels.unsubscribe(...subscription);
-    register.clear();
-  });
+  afterEach(() => register.clear());
 
   /** Scrapes the route, and sums the series that a selector with at most one matcher finds. */
   async function sumOf(selector) {
